@@ -170,8 +170,8 @@ class Independence(Copula):
 def _correlation(y: np.ndarray, w: np.ndarray) -> np.ndarray:
     "Weighted moments about 0 scaled to a unit diagonal, and kept just short of singular."
     moments = (y.T * w) @ y
-    sd = np.sqrt(np.diag(moments)) + 1e-150
-    corr = (moments + moments.T) / np.outer(2 * sd, sd) * (1 - 1e-9)
+    squares = np.diag(moments) + 1e-300
+    corr = (moments + moments.T) / (squares + squares[:, None]) * (1 - 1e-9)
     np.fill_diagonal(corr, 1)
     return corr
 
@@ -434,7 +434,7 @@ class Clayton(OneParameter):
 def _log_sum(terms: np.ndarray) -> np.ndarray:
     "log sum exp down the first axis; several times faster than scipy's general version."
     top = terms.max(axis=0)
-    return top + np.log(np.exp(terms - top).sum(axis=0))
+    return top + np.log(np.exp(np.maximum(terms - top, -100)).sum(axis=0))  # underflow is slow
 
 
 def _log_polynomial(log_x: np.ndarray, degree: int, stay: Callable, move: Callable) -> np.ndarray:

@@ -164,6 +164,11 @@ def test_neutral_members_and_single_columns(name):
     assert np.array_equal(pickle.loads(pickle.dumps(fitted)).logpdf(u), fitted.logpdf(u))
 
 
+def test_gaussian_fit_does_not_find_its_own_rows_impossible():
+    z = np.random.default_rng(7).normal(size=(100, 1)) * [1, 0.8]
+    assert Gaussian().fit_scores(z).logpdf_scores(z).mean() > 1
+
+
 def test_one_sided_families_stop_at_independence():
     u = Gaussian(equicorrelation(-0.45, 3)).sample(500, 5)
     for family in (Clayton(), Gumbel(), Frank(-3)):
