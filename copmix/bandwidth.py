@@ -53,19 +53,14 @@ def normal_bandwidth(X: ArrayLike, weights: ArrayLike | None = None) -> np.ndarr
 def _pairs(Y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     "Differences between rows, up to sign, and the share of all pairs that each stands for."
     (n, d), p = Y.shape, w / w.sum()
-    if n > 2000 and d <= 3:
+    if n > 2000:
         grid = Grid.around(np.clip(Y, -8, 8), 0, {1: 2048, 2: 192, 3: 56}[d])
         counts = (grid.interpolation(Y).T @ p).reshape(grid.shape)
         shares = correlate(counts, counts, method="fft")
         lags = _mesh(np.outer(grid.step, np.arange(1 - grid.size, grid.size)))
         return lags[shares > 1e-15], shares[shares > 1e-15]
-    if n > 2000:
-        a, b = np.random.default_rng(0).integers([[n], [n - 1]], size=(2, 2_000_000))
-        b += b >= a
-    else:
-        a, b = np.triu_indices(n, 1)
-    shares = p[a] * p[b] * n * (n - 1) / len(a)
-    return np.r_[np.zeros((1, d)), Y[a] - Y[b]], np.r_[p @ p, shares]
+    a, b = np.triu_indices(n, 1)
+    return np.r_[np.zeros((1, d)), Y[a] - Y[b]], np.r_[p @ p, 2 * p[a] * p[b]]
 
 # %% ../nbs/01c_bandwidth.ipynb #c1764f4d
 _Index = tuple[int, ...]
@@ -140,9 +135,12 @@ def plugin_bandwidth(X: ArrayLike, weights: ArrayLike | None = None) -> np.ndarr
         raise ValueError(
             f"The plug-in rule takes at most 6 columns, not {d}. Use normal_bandwidth."
         )
+    if d > 3 and len(Y) > 2000:
+        few = np.random.default_rng(0).choice(len(Y), 2000, replace=False)
+        Y, w = Y[few], w[few]
     lags, shares = _pairs(Y, w)
     psi = _at_zero(8, d, np.sqrt(2))  # the functionals of a standard normal density
     for order in 6, 4:
-        psi = _psi(lags, shares, order, _pilot(order, psi, n, d))
+        psi = _psi(lags, shares, order, _pilot(order, psi, w.sum(), d))
     H = root @ _minimise(psi, n, d) @ root.T
     return (H + H.T) / 2

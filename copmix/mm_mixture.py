@@ -16,6 +16,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import center_of_mass
 from scipy.stats import norm
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
@@ -40,7 +41,7 @@ def _gaussian_start(X: np.ndarray, m: int, rng: np.random.Generator) -> np.ndarr
         m,
         covariance_type="diag",
         reg_covar=1e-3,
-        weights_init=np.bincount(kmeans.labels_, minlength=m) / len(rows),
+        weights_init=(np.bincount(kmeans.labels_, minlength=m) + 1) / (len(rows) + m),
         means_init=kmeans.cluster_centers_,
         precisions_init=np.full((m, X.shape[1]), 1 / (kmeans.inertia_ / rows.size + 1e-3)),
         random_state=0,
@@ -54,13 +55,15 @@ def _window(X: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, Floor
     for column in X.T:
         own = column[w >= w.max() / 2]
         low, high = np.quantile(np.unique(own), [0.25, 0.75], method="lower")
-        width = high - low or np.quantile(np.diff(np.unique(column)), 0.5, method="lower")
-        width = max(width, 64 * np.spacing(abs(high)))  # or the nodes would coincide
+        width, round_off = high - low, 64 * np.spacing(abs(high))
+        if width < round_off:  # one value only: take the column's usual gap between values
+            gap = np.quantile(np.diff(np.unique(column)), 0.5, method="lower")
+            width = max(gap, 1000 * round_off)
         if not 1e-80 < width < 1e80:
             raise ValueError(f"A column spreads over {width:.0e}, too extreme to hold. Rescale it.")
         near = column[(column >= low - 8 * width) & (column <= high + 8 * width)]
         box.append([near.min(), near.max()])
-        centre.append(np.median(own))
+        centre.append(np.quantile(own, 0.5, method="lower"))
         scale.append(width / 2)
     corners = np.transpose(box)
     inside = ((X >= corners[0]) & (X <= corners[1])).all(axis=1)
@@ -88,6 +91,17 @@ def _resolved(H: np.ndarray, grid: Grid) -> np.ndarray:
     "H, widened until it spans half a step of the grid in every direction."
     least = np.linalg.eigvalsh(H / np.outer(grid.step, grid.step))[0]
     return H + max(0, 0.25 - least) * np.diag(grid.step**2)
+
+
+def _centred(grid: Grid, kernel: Kernel, H: np.ndarray) -> Smoother | None:
+    "The smoother of a kernel with mean 0, unless the grid misses so much of it that it is not."
+    sd = np.sqrt(np.diag(H))
+    with suppress(ValueError):
+        smoother = Smoother.from_kernel(grid, kernel, reach=9 * sd)
+        offset = center_of_mass(smoother.taps) - np.array(smoother.taps.shape) // 2
+        if (np.abs(offset) * grid.step < sd / 4).all() and not smoother.blind.any():
+            return smoother
+    return None
 
 # %% ../nbs/03d_mm_mixture.ipynb #369f5791
 @dataclass(frozen=True)
@@ -128,17 +142,16 @@ class DriftWarning(ConvergenceWarning):
 def _warn_of_drift(first: np.ndarray, last: np.ndarray, m: int, d: int) -> None:
     "Compare the labels at the start with those at the end."
     before, after = np.bincount(first, minlength=m), np.bincount(last, minlength=m)
-    advice = "Lower max_iter"
     if (lost := (after <= d) | (after < before / 4)).any():
         j = lost.argmax()
         message = (
             f"A component has collapsed: it began with {before[j]} rows and ends with {after[j]}. "
-            f"{advice}, ask for fewer components, or use CopulaMixture."
+            "Lower max_iter, ask for fewer components, or use CopulaMixture."
         )
     elif (moved := (first != last).mean()) > 0.15:
         message = (
             f"The clusters have drifted: {moved:.0%} of the rows have left their starting cluster. "
-            f"{advice}, set update_weights=False, or use CopulaMixture."
+            "Lower max_iter, give a better init, or use CopulaMixture."
         )
     else:
         return
@@ -258,11 +271,11 @@ class MMCopulaMixture(BaseMixture):
     def _group(self, X: np.ndarray, w: np.ndarray, j: int) -> tuple[Link, np.ndarray, np.ndarray]:
         "The grid, the starting density and the bandwidth of the group with posteriors `w`."
         corners, w, floor = _window(X, w)
-        size, rule = self._size(), self.bandwidth_matrix
+        size, rule = self._size(X.shape[1]), self.bandwidth_matrix
         H = (
             _bandwidth(rule, X, w, floor, self.standardize)
             if isinstance(rule, str)
-            else self._given()[j]
+            else self._given(X.shape[1])[j]
         )
         sd = np.sqrt(np.diag(H))
         grid = Grid.around(corners, np.maximum(4 * sd, 2 * np.ptp(corners, axis=0) / size), size)
@@ -270,6 +283,8 @@ class MMCopulaMixture(BaseMixture):
             root = _roots(H, symmetric=True)[0]
             pad = 4 * sd + np.abs(root) @ (6 * floor.scale)
             grid = Grid.around(np.r_[X, X + root @ floor.centre], pad, size)
+            if (grid.step > 1e6 * sd).any():
+                raise ValueError("The literal kernel needs too wide a grid. Use kernel='copula'.")
         if (sd < grid.step / 10).any():
             message = "The grid is far coarser than a bandwidth and blurs the fit. Raise grid_size."
             warnings.warn(message, stacklevel=6)
@@ -285,7 +300,7 @@ class MMCopulaMixture(BaseMixture):
         return link, f / grid.integrate(f), H
 
     def _smoother(self, grid: Grid, H: np.ndarray) -> Smoother:
-        "For a plain kernel; the Gaussian stands in until the copula kernel can be built."
+        "For a plain kernel; the Gaussian stands in for the copula kernel."
         if callable(self.kernel):
             return Smoother.from_kernel(grid, rescale(self.kernel, H))
         K = KERNELS.get(self.kernel, KERNELS["gaussian"])
@@ -294,11 +309,11 @@ class MMCopulaMixture(BaseMixture):
     def _link(self, link: Link, f: np.ndarray, H: np.ndarray, w: np.ndarray) -> Link:
         "`link` with the kernel that the iteration uses."
         grid, literal = link.smoother.grid, self.kernel == "copula-literal"
-        if not (literal or self.kernel == "copula"):
-            return replace(link, smoother=self._smoother(grid, H))
-        K = copula_kernel(grid, f, self._copula(link, f, w), H, literal)
-        reach = np.inf if literal else 9 * np.sqrt(np.diag(H))
-        return replace(link, smoother=Smoother.from_kernel(grid, K, reach))
+        smoother = None
+        if literal or self.kernel == "copula":
+            K = copula_kernel(grid, f, self._copula(link, f, w), H, literal)
+            smoother = Smoother.from_kernel(grid, K) if literal else _centred(grid, K, H)
+        return replace(link, smoother=smoother or self._smoother(grid, H))
 
     def _renewed(self, link: Link, H: np.ndarray, w: np.ndarray) -> np.ndarray:
         X, grid, rule = link.X, link.smoother.grid, self.bandwidth_matrix
@@ -309,7 +324,7 @@ class MMCopulaMixture(BaseMixture):
         )
 
     def _copula(self, link: Link, f: np.ndarray, w: np.ndarray) -> Copula:
-        family = get_copula(self.copula, self.n_features_in_)
+        family = get_copula(self.copula, f.ndim)
         return fit_copula(family, link.smoother.grid, f, link.X, w, self.copula_fit)
 
     def _mixture(self, state: Any, X: np.ndarray) -> tuple[np.ndarray, Sequence[_Component]]:
@@ -339,16 +354,12 @@ class MMCopulaMixture(BaseMixture):
         smoothed = np.where(link.smoother.blind, link.floor.log(grid.nodes), smoothed)
         return _Component(grid, f, smoothed, link.floor, float(stray), copula, H)
 
-    def _size(self) -> int:
-        return (
-            {1: 1024, 2: 128, 3: 48}[self.n_features_in_]
-            if self.grid_size is None
-            else self.grid_size
-        )
+    def _size(self, d: int) -> int:
+        return {1: 1024, 2: 128, 3: 48}[d] if self.grid_size is None else self.grid_size
 
-    def _given(self) -> np.ndarray:
+    def _given(self, d: int) -> np.ndarray:
         "The caller's bandwidth matrices, one for each group."
-        H, m, d = np.array(self.bandwidth_matrix, float), self.n_components, self.n_features_in_
+        H, m = np.array(self.bandwidth_matrix, float), self.n_components
         if H.shape not in [(d, d), (m, d, d), () if d == 1 else (d, d)]:
             raise ValueError(
                 f"bandwidth_matrix must have shape {d, d} or {m, d, d}, not {H.shape}."
@@ -362,13 +373,14 @@ class MMCopulaMixture(BaseMixture):
                 f"MMCopulaMixture works on a grid and takes at most 3 columns, not {d}. Choose "
                 "up to 3, or use CopulaMixture."
             )
-        _check_number(self._size(), "grid_size", Integral, 8)
-        if self.n_components * int(self._size()) ** d > 2**24 or int(self._size()) ** d > 2**22:
+        _check_number(size := self._size(d), "grid_size", Integral, 8)
+        if max(self.n_components, 4) * int(size) ** d > 2**24:
             raise ValueError(
-                f"grid_size={self._size()} is too large for {self.n_components} components in {d} "
+                f"grid_size={size} is too large for {self.n_components} components in {d} "
                 "columns: the limit is 2**22 nodes a component and 2**24 in all. Lower grid_size."
             )
-        _check_number(self.clip or 0, "clip", Real, 0)
+        if not (isinstance(clip := self.clip or 0, Real) and 0 <= float(clip) < np.inf):
+            raise ValueError(f"clip must be None or a finite number from 0 up, not {clip!r}.")
         get_copula(self.copula, d)
         if isinstance(self.init, str):
             _check_choice(self.init, "init", ["auto", "kmeans", "kmeans-raw", "gmm", "random"])
@@ -378,9 +390,9 @@ class MMCopulaMixture(BaseMixture):
         if isinstance(self.bandwidth_matrix, str):
             _check_choice(self.bandwidth_matrix, "bandwidth_matrix", list(_RULES))
         else:
-            for H in self._given():
+            for H in self._given(d):
                 _roots(H)
-        return rows
+        return np.ascontiguousarray(rows)
 
 
 def _check_choice(value: Any, name: str, choices: Sequence[str]) -> None:
