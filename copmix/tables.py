@@ -273,16 +273,14 @@ class _Table:
         shown = set(self.marks) & {".", ","}
         return self.decimal or (shown.pop() if len(shown) == 1 else "")
 
-    def find(self, name: str) -> int:
+    def find(self, name: str, by_number: bool = True) -> int:
         "The column with this name, or else this number counted from 1."
-        numbers = [str(k + 1) for k in range(len(self.names))]
-        for wanted, known in (
-            (name, self.names),
-            (_key(name), [*map(_key, self.names)]),
-            (name, numbers),
-        ):
-            if wanted in known:
-                return known.index(wanted)
+        if name in self.names:
+            return self.names.index(name)
+        if _key(name) in (keys := [*map(_key, self.names)]):
+            return keys.index(_key(name))
+        if by_number and name.isdecimal() and 1 <= int(name) <= len(keys):
+            return int(name) - 1
         raise ValueError(f"There is no column {name!r}, only {', '.join(map(repr, self.names))}.")
 
     def numbers(self, k: int) -> np.ndarray:

@@ -1,0 +1,207 @@
+"""The command, as a user meets it."""
+
+import errno
+import io
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import copmix
+from copmix import cli
+from copmix.diagnostics import count_errors
+
+rng = np.random.default_rng(0)
+GROUPS = np.arange(100) % 2
+X = pd.DataFrame(rng.normal(size=(100, 2)) + 7 * GROUPS[:, None], columns=["a", "b"]).round(2)
+FRAME = X.assign(id=range(100), name="Zoë", label=GROUPS)
+COMMAND = [sys.executable, "-c", "import sys, copmix.cli; sys.exit(copmix.cli.main())"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    FRAME.to_csv("data.csv", index=False)
+
+
+@pytest.fixture
+def run(capsys):
+    def run(command, status=0):
+        try:
+            code = cli.main(command.split())
+        except SystemExit as stop:
+            code = stop.code
+        out, err = capsys.readouterr()
+        assert code == status, err
+        if status:
+            assert not out and err.count("\n") == 1 and err.startswith("copmix: error: ")
+        return out + err
+
+    return run
+
+
+@pytest.mark.parametrize("method", ["copula", "mm"])
+def test_fit_then_predict(run, method):
+    said = run(f"fit data.csv -m 2 --method {method} -o out.csv --save model")
+    assert "Columns used: a, b\n" in said and "warning" not in said
+    assert "id (codes), name (text), label (labels)" in said
+    out = pd.read_csv("out.csv")
+    assert list(out) == [*FRAME, "cluster", "probability_0", "probability_1"]
+    pd.testing.assert_frame_equal(out[list(FRAME)], FRAME)
+    assert count_errors(out.cluster, GROUPS) == 0
+    np.testing.assert_allclose(out.iloc[:, -2:], copmix.load("model").predict_proba(X), atol=1e-6)
+
+    new = pd.concat([X, pd.DataFrame({"a": [-6, 100], "b": [13, 0]})], ignore_index=True)
+    new[["b", "a"]].rename(columns=str.upper).to_csv("new.csv", index=False)
+    run("predict model new.csv -o again.csv")
+    again = pd.read_csv("again.csv")
+    assert again.cluster[:100].equals(out.cluster)
+    assert again.unusual[100:].all() and again.unusual[:100].sum() <= 1
+
+
+def test_a_range_gives_the_fit_of_the_number_it_chooses(run):
+    said = run("fit data.csv -m 1-3 -o auto.csv --plot all.svg")
+    assert "Chosen by ICL: 2 clusters" in said and "held_out" in said
+    for label in "held-out log-likelihood", "objective", "density", "a, score":
+        assert label in Path("all.svg").read_text()
+    run("fit data.csv -m 2 -o two.csv")
+    assert Path("auto.csv").read_bytes() == Path("two.csv").read_bytes()
+    assert cli._parser().parse_args("fit a -o b -m auto".split()).m == range(1, 9)
+
+
+def test_a_range_with_the_papers_algorithm(run):
+    assert "largest number tried" in run("fit data.csv -m 1-2 --method mm -o out.csv --save model")
+    assert repr(copmix.load("model")).startswith("MMCopulaMixture(n_components=2")
+
+
+@pytest.mark.parametrize("method, blank", [("copula", [5]), ("mm", [3, 5])])
+def test_missing_cells(run, method, blank):
+    frame = FRAME.copy()
+    frame.loc[[3, 5], "a"] = frame.loc[5, "b"] = np.nan
+    frame.to_csv("data.csv", index=False, na_rep="n/a")
+    said = run(f"fit data.csv -m 2 --method {method} -o out.csv --save model")
+    assert "warning: No cluster for line" in said and "7, where" in said
+    run("predict model data.csv -o again.csv")
+    for name in "out.csv", "again.csv":
+        assert np.flatnonzero(pd.read_csv(name).cluster.isna()).tolist() == blank
+
+
+def test_choosing_columns(run):
+    FRAME.rename(columns={"a": "a,cm"}).to_csv("data.csv", index=False)
+    assert "used: b, a,cm\n" in run('fit data.csv -m 2 -o out.csv --columns B,"a,cm"')
+    assert "used: b\n" in run("fit data.csv -m 2 -o out.csv --exclude 1 --plot one.png")
+    assert Path("one.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_model_without_names_takes_columns_in_order(run):
+    model = copmix.CopulaMixture(2, init=GROUPS).fit(X.to_numpy())
+    copmix.save(model, "model")
+    assert "warning" not in run("predict model data.csv -o out.csv")
+    assert (pd.read_csv("out.csv").cluster == model.labels_).all()
+    assert "takes 2 columns" in run("predict model data.csv -o out.csv --columns a", 1)
+    Path("one.csv").write_text("p,q,name\n7.1,6.9,Ann\n")
+    run("predict model one.csv -o out.csv")
+    assert pd.read_csv("out.csv").cluster.tolist() == [1]
+
+
+def test_a_workbook_and_a_second_run(run):
+    FRAME.to_excel("data.xlsx", index=False)
+    run("fit data.xlsx -m 2 -o out.xlsx")
+    assert "Columns used: a, b\n" in run("fit out.xlsx -m 2 -o again.csv")
+    again = pd.read_csv("again.csv")
+    assert again.cluster.equals(again.cluster_2) and count_errors(again.cluster, GROUPS) == 0
+
+
+@pytest.mark.parametrize(
+    "command, status, message",
+    [
+        ("", 2, "required"),
+        ("fit data.csv -o out.csv -m 0", 2, "from 1 to 100"),
+        ("fit data.csv -o out.csv -m 101", 2, "from 1 to 100"),
+        ("fit data.csv -o out.csv -m 5-2", 2, "range such as"),
+        ("fit data.csv -o out.csv --seed -1", 2, "whole number"),
+        ("fit data.csv -o out.csv --sep ab", 2, "one character"),
+        ("fit absent.csv -o out.csv", 1, "absent.csv: No such file"),
+        ("fit . -o out.csv", 1, "directory"),
+        ("fit data.csv -o ./data.csv", 1, "overwrite the data"),
+        ("fit data.csv -o link.csv", 1, "overwrite the data"),
+        ("fit data.csv -o out.csv --save data.csv", 1, "overwrite the data"),
+        ("fit data.csv -o out.csv --save out.csv", 1, "overwrite the output"),
+        ("fit data.csv -o absent/out.csv", 1, "Cannot write"),
+        ("fit data.csv -o out.csv --plot out.txt", 1, ".png"),
+        ("fit data.csv -o out.xls", 1, ".xlsx"),
+        ("fit data.csv -o out.csv --columns a,c", 1, "no column 'c'"),
+        ("fit data.csv -o out.csv --columns a,name", 1, "Line 2, column 'name': 'Zoë'"),
+        ("fit data.csv -o out.csv --exclude a,b", 1, "--columns"),
+        ("fit data.csv -o out.csv --columns a,b,id,label --method mm", 1, "3 columns at most"),
+        ("fit data.csv -o out.csv --copula gauss", 1, "gauss"),
+        ("fit data.csv -o out.csv --encoding klingon", 1, "--encoding"),
+        ("predict data.csv data.csv -o out.csv", 1, "not a copmix model"),
+        ("predict model data.csv -o model", 1, "overwrite the model"),
+        ("predict model data.csv -o out.csv", 1, "no column 'x'"),
+    ],
+)
+def test_errors_are_one_line_and_write_nothing(run, command, status, message):
+    os.link("data.csv", "link.csv")
+    Path("model").write_bytes((Path(__file__).parent / "data/copula_v1.copmix").read_bytes())
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert message in run(command, status)
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_too_many_columns(run):
+    pd.DataFrame(rng.normal(size=(4, 501))).add_prefix("x").to_csv("data.csv", index=False)
+    assert "500 columns at most" in run("fit data.csv -o out.csv", 1)
+
+
+@pytest.mark.parametrize(
+    "trouble, status, message",
+    [(KeyboardInterrupt(), 130, "Interrupted"), (OSError(errno.ENOSPC, "No space"), 1, "No space")],
+)
+@pytest.mark.parametrize("place", ["os.fsync", "copmix.storage._encode"])
+def test_trouble_while_writing_leaves_what_was_there(
+    run, monkeypatch, place, trouble, status, message
+):
+    def fail(*args):
+        raise trouble
+
+    Path("out.csv").write_text("old")
+    monkeypatch.setattr(place, fail)
+    assert message in run("fit data.csv -m 1 -o out.csv --save model", status)
+    assert sorted(os.listdir()) == ["data.csv", "out.csv"] and Path("out.csv").read_text() == "old"
+
+
+def test_progress_shows_on_a_terminal(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    assert cli.main("fit data.csv -m 1-2 -o out.csv".split()) == 0
+    assert "0/8" in terminal.getvalue()
+
+
+def test_help_imports_nothing_slow():
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "predict" in done.stdout and "argparse" in done.stderr and "numpy" not in done.stderr
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a signal")
+def test_ctrl_c_in_a_real_process():
+    FRAME.assign(a=X.a.mask(X.index == 0), b=X.b.mask(X.index == 0)).to_csv("data.csv", index=False)
+    with subprocess.Popen(
+        [*COMMAND, *"fit data.csv -m 1-40 -o out.csv".split()],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert "No cluster for line 2" in process.stderr.readline()  # the work has begun
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read() == "copmix: error: Interrupted.\n"
+    assert process.returncode == 130 and os.listdir() == ["data.csv"]

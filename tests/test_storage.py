@@ -1,0 +1,144 @@
+"""Models survive saving. Run this file as a script to write the fixtures in tests/data afresh."""
+
+import json
+import os
+import pickle
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.exceptions import NotFittedError
+
+from copmix import CopulaMixture, MMCopulaMixture, load, paper_mixture, save
+from copmix.copulas import FAMILIES, Frank, Student
+from copmix.rivals import NPEM
+
+DATA = Path(__file__).parent / "data"
+FIXTURES = {
+    "copula_v1": CopulaMixture(3, random_state=0),
+    "mm_v1": MMCopulaMixture(3, grid_size=24, random_state=0),
+}
+rng = np.random.default_rng(0)
+GROUPS = np.repeat([0, 1], 60)
+X = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 120) + 6 * GROUPS[:, None]
+X = pd.DataFrame(X, columns=["größe", "cost, $"])
+
+
+@pytest.fixture
+def path(tmp_path):
+    path = tmp_path / "model"
+    path.write_bytes((DATA / "copula_v1.copmix").read_bytes())
+    return path
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(CopulaMixture(2, copula=name, init=GROUPS) for name in FAMILIES),
+        CopulaMixture(2, copula=Student(0.3, 5), bandwidth=(0.5, 1), n_init=1, tol=np.inf),
+        CopulaMixture(2, init=pd.Series(GROUPS), random_state=np.random.default_rng(1)),
+        CopulaMixture(np.int64(1), random_state=np.random.RandomState(1)),
+        MMCopulaMixture(2, grid_size=32, bandwidth_matrix=np.eye(2) / 4, random_state=0),
+        MMCopulaMixture.as_published(2, grid_size=48, max_iter=0, random_state=0),
+    ],
+)
+def test_round_trip(model, path):
+    save(model.fit(X), str(path))
+    again = load(path)
+    assert type(again) is type(model) and list(again.feature_names_in_) == list(X)
+    for method in "predict", "predict_proba", "score_samples":
+        np.testing.assert_array_equal(getattr(again, method)(3 * X), getattr(model, method)(3 * X))
+    pd.testing.assert_frame_equal(again.summary(), model.summary())
+    assert vars(again).keys() == vars(model).keys()
+    for name, value in vars(model).items():
+        if name not in ("_components", "copula", "random_state"):
+            np.testing.assert_array_equal(getattr(again, name), value)
+    assert repr(again.copula) == repr(model.copula)
+    if model.random_state is not None:
+        np.testing.assert_array_equal(again.sample(5)[0], model.sample(5)[0])
+
+
+@pytest.mark.parametrize("name", FIXTURES)
+def test_version_1_files_still_predict_as_they_did(name):
+    expected, model = pd.read_csv(DATA / f"{name}.csv"), load(DATA / f"{name}.copmix")
+    rows = expected[["x", "y"]]
+    np.testing.assert_allclose(model.score_samples(rows), expected.log_density, atol=1e-9)
+    np.testing.assert_allclose(model.predict_proba(rows), expected[["0", "1", "2"]], atol=1e-9)
+
+
+def test_what_cannot_be_saved_leaves_the_old_file(path):
+    @dataclass(frozen=True)
+    class Mine(Frank):
+        pass
+
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="Mine is not one of copmix's own"):
+        save(CopulaMixture(2, copula=Mine(), init=GROUPS).fit(X), path)
+    with pytest.raises(ValueError, match="not NPEM"):
+        save(NPEM(2), path)
+    with pytest.raises(NotFittedError):
+        save(CopulaMixture(), path)
+    assert path.read_bytes() == before and os.listdir(path.parent) == ["model"]
+
+
+def test_a_link_and_the_permissions_survive(path):
+    path.chmod(0o600)
+    (link := path.with_name("link")).symlink_to(path)
+    save(load(DATA / "mm_v1.copmix"), link)
+    assert isinstance(load(path), MMCopulaMixture) and path.stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("content", [b"", b"x,y\n1,2\n", pickle.dumps({"format": "copmix"})])
+def test_foreign_files(path, content):
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match="not a copmix model"):
+        load(path)
+
+
+def test_a_changed_byte_is_refused_or_harmless(path):
+    sound, rows = path.read_bytes(), X.set_axis(["x", "y"], axis=1)
+    expected, refused = load(path).score_samples(rows), 0
+    for i in range(0, len(sound), len(sound) // 100):
+        path.write_bytes(sound[:i] + bytes([sound[i] ^ 255]) + sound[i + 1 :])
+        try:
+            np.testing.assert_array_equal(load(path).score_samples(rows), expected)
+        except ValueError as error:
+            assert "damaged" in str(error)
+            refused += 1
+    assert refused > 50
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        (lambda c: c.update(version=2), "version 2.*Upgrade"),
+        (lambda c: c.update(format="other"), "not a copmix model"),
+        (lambda c: c.update(estimator="Other"), "damaged"),
+        (lambda c: c["fitted"].pop("weights_"), "damaged"),
+        (lambda c: c["fitted"]["_components"].pop(), "damaged"),
+        (lambda c: c["fitted"].update(labels_={"record": ["pathlib.Path", {}]}), "damaged"),
+    ],
+)
+def test_edited_files(path, change, message):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    change(content := json.loads(members["model.json"]))
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in (members | {"model.json": json.dumps(content)}).items():
+            archive.writestr(name, data)
+    with pytest.raises(ValueError, match=message):
+        load(path)
+
+
+if __name__ == "__main__":  # Only before a format is released: afterwards, add a version.
+    DATA.mkdir(exist_ok=True)
+    rows = pd.DataFrame(paper_mixture().sample(300, 0)[0].round(3), columns=["x", "y"])
+    probes = pd.concat([rows[:8], 10 * rows[:2]], ignore_index=True)
+    for name, model in FIXTURES.items():
+        save(model.fit(rows), DATA / f"{name}.copmix")
+        expected = probes.join(pd.DataFrame(model.predict_proba(probes)))
+        expected["log_density"] = model.score_samples(probes)
+        expected.to_csv(DATA / f"{name}.csv", index=False)
