@@ -82,13 +82,14 @@ def _bandwidths(rule: Any, X: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
     shape = posteriors.shape[1], X.shape[1]
     if isinstance(rule, str) and rule in ("silverman", "pooled"):
         h = np.array([_silverman(X[posteriors.argmax(axis=1) == j]) for j in range(shape[0])])
-        return np.where((h > 0) & (rule == "silverman"), h, _silverman(X))
+        pooled = _silverman(X)  # also serves a group that has no spread but round-off
+        return np.where((h > 1e-6 * pooled) & (rule == "silverman"), h, pooled)
     h = np.asarray(rule)
     numbers = h.dtype.kind in "iuf" and h.shape in ((), shape[1:], shape)
-    if not (numbers and (h > 0).all() and np.isfinite(h).all()):
+    if not (numbers and (h > 1e-13 * np.abs(np.median(X, axis=0))).all() and np.isfinite(h).all()):
         raise ValueError(
-            "bandwidth must be 'silverman', 'pooled', or a positive number: one in all, or an "
-            f"array of shape {shape[1:]} or {shape}. Got {rule!r}."
+            "bandwidth must be 'silverman', 'pooled', or a positive number above round-off: one in "
+            f"all, or an array of shape {shape[1:]} or {shape}. Got {rule!r}."
         )
     return np.broadcast_to(h, shape).astype(float)
 
@@ -339,7 +340,7 @@ class LocationScale(_Rival):
     copula: str | Copula = "gaussian"
     scale: bool = True
     bandwidth: Any = "silverman"
-    tol: float = 1e-5
+    tol: float = 1e-4
 
     def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> _Steps:
         (n, d), average = X.shape, posteriors.T
@@ -428,6 +429,7 @@ class ICAMixture(_Rival):
             whitener = vectors / np.sqrt(values + 1e-8) @ vectors.T
             W[j] = _fast_ica(Y @ whitener, w, W[j])
             A, h = W[j] @ whitener, np.full(d, 0.5 * max(n * weight, 1) ** -0.2)
-            return _Unmixed(mean, sd, A, _Product(_marginals(Y @ A.T, w, h), False))
+            sources = np.clip(Y @ A.T, -1e9, 1e9)  # other clusters' rows can be absurdly far
+            return _Unmixed(mean, sd, A, _Product(_marginals(sources, w, h), False))
 
         return _iterate(X, posteriors, component)

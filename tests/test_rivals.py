@@ -151,7 +151,7 @@ def test_units_and_origin_do_not_matter(model):
 
 
 @pytest.mark.parametrize(
-    "kind", ["wild value", "repeated row", "mostly zeros", "ratings", "narrow"]
+    "kind", ["wild value", "repeated row", "round-off", "mostly zeros", "ratings", "narrow"]
 )
 def test_untidy_data(model, kind):
     X, truth = two_groups()
@@ -160,6 +160,8 @@ def test_untidy_data(model, kind):
         X[0, 0] = 999999
     elif kind == "repeated row":
         X[truth == 0] = X[3]
+    elif kind == "round-off":
+        X[truth == 0] = rng.choice([0.3, 0.1 + 0.2], (80, 2))
     elif kind == "narrow":
         X[truth == 0] /= 1000
     else:
@@ -233,6 +235,7 @@ def test_blocks_by_name_and_in_bounded_memory():
     [
         (NPEM(bandwidth="scott"), "'silverman', 'pooled'"),
         (NPMSL(bandwidth=0), "positive number"),
+        (NPMSL(bandwidth=1e-30), "above round-off"),
         (NPMSL(bandwidth=np.inf), "positive number"),
         (LevineMazo(bandwidth=[1, 2]), r"shape \(3,\)"),
         (LocationScale(bandwidth=1.5), "below 1"),
