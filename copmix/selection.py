@@ -49,15 +49,7 @@ def _fit(model: BaseMixture, X: Any, held: np.ndarray | None) -> Any:
     "The model fitted to all rows, or the log density of the rows `held` out of its fit."
     return model.fit(X) if held is None else model.fit(X[~held]).score_samples(X[held])
 
-# %% ../nbs/08a_selection.ipynb #9463e50f
-def _criteria(model: Any, X: Any) -> dict[str, float]:
-    "BIC and ICL, for a model that can count its parameters."
-    if not hasattr(model, "bic"):
-        return {}
-    bic, doubt = model.bic(X), -np.log(model.predict_proba(X).max(axis=1)).sum()
-    return {"bic": bic, "icl": bic + 2 * doubt, "n_parameters": model.n_parameters_}
-
-
+# %% ../nbs/08a_selection.ipynb #9a017a05
 def _held_out(scores: pd.DataFrame) -> pd.DataFrame:
     "The mean of each candidate's column, and the standard error of its gap to the best."
     gaps = scores.sub(scores[scores.mean().idxmax()], axis=0)
@@ -166,8 +158,9 @@ def select_components(
     table = pd.DataFrame(np.nan, pd.Index(counts, name="n_components"), columns)
     for m, model in models.items():
         if model is not None:
-            smallest = np.bincount(model.labels_, minlength=m).min()
-            table.loc[m] = pd.Series(_criteria(model, X) | {"smallest": smallest})
+            table.loc[m, "smallest"] = np.bincount(model.labels_, minlength=m).min()
+        if hasattr(model, "bic"):
+            table.loc[m, "bic":"n_parameters"] = model.bic(X), model.icl(X), model.n_parameters_
     if (scores := scores.dropna(axis=1)).size:
         table.update(_held_out(scores))
     table = table.assign(note=pd.Series(notes)).astype({"smallest": "Int64"})

@@ -24,7 +24,7 @@ import pandas as pd
 
 # %% ../nbs/10c_tables.ipynb #a3460332
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing"}
-_MISSING |= {"-", "--", "—", ".", "..", "?", "\\n"}
+_MISSING |= {"-", "—", ".", "..", "?", "\\n"}
 _SIGNS = str.maketrans("−–’", "--'", "$€£¥₹₩₽\u200b\u200e\ufeff\0")
 _DIGITS = {
     ".": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}((,\d\d)*(,\d{3})+|([ ']\d{3})+))(\.\d*)?(e[+-]?\d+)?"),
@@ -37,7 +37,7 @@ def _number(cell: str, decimal: str) -> float | None:
     "The cell's value as a spreadsheet reads it; NaN if it is missing, None if it is text."
     text = unicodedata.normalize("NFKC", cell).lower()
     text = (text if text.isascii() and "$" not in text else text.translate(_SIGNS)).strip()
-    if text in _MISSING:
+    if text in _MISSING or not text.strip("-:"):
         return np.nan
     if text[-1] == "-" or text[0] + text[-1] == "()":
         text = "-" + text.removeprefix("(")[:-1].strip()
@@ -52,7 +52,8 @@ def _kind(cell: str) -> str:
     "'number', 'missing' or 'text', under either decimal mark."
     value = _number(cell, ".")
     value = _number(cell, ",") if value is None else value
-    return "text" if value is None else "missing" if np.isnan(value) else "number"
+    sodium = cell == "Na"
+    return "text" if value is None or sodium else "missing" if np.isnan(value) else "number"
 
 
 def _parse(cells: list[str], decimal: str) -> np.ndarray:
@@ -88,6 +89,7 @@ def _split(text: str, sep: str, strict: bool = True) -> _Rows:
     "The cells of each row. Loose quotes pass as long as they swallow no line."
     padded = sep == " " or bool(re.search(re.escape(sep) + ' +"[^"]+" *[,;|\t\r\n]', text[:20_000]))
     stream, rows, line = io.StringIO(text, newline=""), {}, 1
+    csv.field_size_limit(2**30)
     reader = csv.reader(stream, delimiter=sep, skipinitialspace=padded, strict=strict)
     with suppress(csv.Error):
         for row in reader:
@@ -182,14 +184,17 @@ def _find_header(rows: _Rows) -> int:
         return found if len({*found}) == numbers.loc[i].sum() > 1 else []
 
     years = [i for i in top if whole(i) and all(1900 <= x <= 2100 for x in whole(i))]
-    if above := [i for i in top if i < start and able[i] and len(top[i]) + 1 >= len(top[start])]:
+    if above := [i for i in top if i < start and able[i]]:
         return max(above, key=merit)
     if len(years) == 1 and years[0] <= start and words.loc[years[0]].any():
         return years[0]
-    first = whole(start)
-    if years != [start] and first != [0, 1] and not (first[2:] and np.ptp(np.diff(first)) == 0):
+    first = _parse(top[start], ".")
+    steps = np.diff(first[np.isfinite(first)])
+    counting = whole(start)[:3] in ([0, 1], [0, 1, 2], [1, 2, 3]) and (steps == 1).all()
+    regular = len(steps) > 2 and steps[0] > 0 and np.allclose(steps, steps[0], atol=0)
+    if not (counting or regular or years == [start]):
         return 0
-    if any(re.search(r"\d[.,]\d", cell) for row in top.values() for cell in row):
+    if whole(start) and any(re.search(r"\d[.,]\d", cell) for row in top.values() for cell in row):
         return start
     raise ValueError(f"Is line {start} names or data? Say --header {start} or --header 0.")
 
@@ -201,9 +206,11 @@ def _units(row: list[str]) -> bool:
 def _data_lines(rows: _Rows, header: int, width: int) -> list[int]:
     "The lines below the header, less empty rows, remarks, units, repeated headers and totals."
 
-    def is_note(row: list[str]) -> bool:
-        if "".join(row[1:]).strip():
-            return row == rows.get(header, [])[: len(row)] or row[0].lower().startswith("subtotal")
+    def is_note(row: list[str], previous: list[str]) -> bool:
+        if rest := "".join(row[1:]).strip():
+            pairs = zip(row, previous) if "otal" in row[0] + rest else ()
+            subtotal = any(a in ("Subtotal", "subtotal", f"{b} Total") for a, b in pairs)
+            return subtotal or row == rows.get(header, [])[: len(row)]
         text = "".join(row).strip()
         remark = (width > 1 or text.startswith(("# ", "```"))) and not text[:1].isdigit()
         return not text or remark and _kind(text) == "text"
@@ -223,7 +230,7 @@ def _data_lines(rows: _Rows, header: int, width: int) -> list[int]:
             if (sums := [(k, x) for k, x in enumerate(_parse(row, mark)) if 0 < x < np.inf])
         )
 
-    lines = [i for i, row in rows.items() if i > header and not is_note(row)]
+    lines = [i for i, row in rows.items() if i > header and not is_note(row, rows.get(i - 1, []))]
     while lines[1:] and not header and len(rows[lines[0]]) < width:
         lines.pop(0)
     if header and lines[1:] and "number" not in map(_kind, first := rows[lines[0]]):
@@ -334,6 +341,8 @@ def _read_table(
         raise ValueError(f"No row begins on line {header}. Check --header.")
     usual = Counter(len(row) for i, row in rows.items() if i > header and row).most_common(1)
     names = rows[header] if header else [""] * (usual[0][0] if usual else 0)
+    if sep == " " and names[:1] == ["#"] and usual and len(names) > usual[0][0]:
+        names[:2] = [" ".join(names[:2])]  # as numpy.savetxt writes a header
     if not (lines := _data_lines(rows, header, len(names))):
         raise ValueError("There are no rows of data below the header.")
     long = [i for i in lines if "".join(rows[i][len(names) :]).strip()]

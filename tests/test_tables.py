@@ -71,6 +71,11 @@ SAME = {
     "total without a label": f"{CLEAN},{SUMS}\n",
     "footnote": CLEAN + "\nSource: the survey, second wave\n",
     "repeated header": CLEAN.replace("\nAnn", f"\n{HEADER}\nAnn", 1),
+    "subtotals": CLEAN.replace("\nZoë", "\nAnn Lee Total,1,2\nZoë").replace(
+        "Ann Lee Total,1,2\n", "", 1
+    ),
+    "a very long cell": CLEAN.replace("José", "x" * 200_000, 1),
+    "a header from numpy": "# " + text(sep=" "),
     "row names from R": text(sep="\t", header=("income", "change")),
 }
 
@@ -133,6 +138,7 @@ def test_same_numbers_and_every_cell_comes_back(read, habit):
         ("x;y\n1.234;0,5\n987;1,5\n2.000;3\n", [[1234, 987, 2000], [0.5, 1.5, 3]]),
         ('x,y\n"1,234",1\n987,5\n"2,000",3\n', [[1234, 987, 2000], [1, 5, 3]]),
         ("x\ty\n1.234\t1\n2.345\t5\n3.456\t3\n", [[1.234, 2.345, 3.456], [1, 5, 3]]),
+        ("kind,Na\na,1.5\nb,2.5\nc,4\n", [[1.5, 2.5, 4]]),
         ("grade,x\nAverage,1.5\nGood,2.5\nAverage,4\n", [[1.5, 2.5, 4]]),
         ("x,y\n1e-20,1\n2e-20,5\n4e-20,3\n9e-20,8\n3e-20,2\n5e-20,0\n", None),
     ],
@@ -188,6 +194,7 @@ def test_columns_that_are_no_measurements(read):
         ("x;y\n1.234;1\n987;5\n2.000;3\n", "Line 2.*'1.234'.*--decimal", {"decimal": ","}, 1234),
         ("x\ty\n1,234\t1\n2,345\t5\n3,456\t3\n", "--decimal", {"decimal": ","}, 1.234),
         ("0,1\n5,2\n9,9\n2,7\n", "--header 1 or --header 0", {"header": 1}, 5),
+        ("s,.5,1,1.5,2\na,3,9,1,4\nb,5,2,6,5\nc,8,3,3,6\n", "--header 1", {"header": 1}, 3),
         ("x:y\n1.5:1\n2:5\n4:3\n", "--sep", {"sep": ":"}, 1.5),
     ],
 )
@@ -204,10 +211,11 @@ def test_an_ambiguity_names_the_flag_that_settles_it(read, content, message, opt
         (HEADER, "no rows of numbers"),
         (CLEAN.replace("Ann Lee", "Lee, Ann", 1), "Line 4 has 4 cells where 3"),
         (CLEAN.replace("Ann Lee", '"Ann', 1), "Line 4 opens a quotation mark"),
+        ("x,y\n1,5,2,5\n3,5,4,5\n", "Line 2 has 4 cells where 2"),
         (rng.bytes(3000), "not readable as text"),
         (workbook(data=[[1]])[:500], "not a sound .xlsx"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_broken_files(read, content, message):
     with pytest.raises(ValueError, match=message):
