@@ -28,12 +28,15 @@ from tqdm import tqdm
 # %% ../nbs/03c_base.ipynb #201b1227
 def _refuse_twins(X: np.ndarray, names: Sequence[str]) -> None:
     "Raise if two columns put the rows in the same order, or in opposite orders."
-    rows = X[:: max(1, len(X) // 2000)]
-    with np.errstate(all="ignore"):
-        suspects = pd.DataFrame(rows).corr("spearman", min_periods=20).abs() > 1 - 1e-12
+    rows = pd.DataFrame(X[:: max(1, len(X) // 2000)])
+    # A handful of rows can share an order by chance, so they must lie on a straight line too.
+    suspects = rows.corr("spearman" if len(X) >= 20 else "pearson", min_periods=5).abs() > 1 - 1e-12
     for a, b in zip(*np.nonzero(np.triu(suspects, 1))):
         first, second = rankdata(X[~np.isnan(X[:, [a, b]]).any(axis=1)][:, [a, b]], axis=0).T
-        if np.ptp(first - second) == 0 or np.ptp(first + second) == 0:
+        if (
+            len(first) >= min(20, len(X))
+            and min(np.ptp(first - second), np.ptp(first + second)) == 0
+        ):
             raise ValueError(
                 f"Columns {names[a]} and {names[b]} are the same quantity twice: each is a "
                 "monotone function of the other. Drop one of them."
@@ -121,6 +124,19 @@ def _check_number(value: Any, name: str, kind: type, least: float) -> None:
         raise ValueError(f"{name} is NaN; it must be a number >= {least}.")
 
 
+def _weighted_logs(
+    X: np.ndarray, weights: np.ndarray, components: Sequence[Any], smoothed: bool = False
+) -> np.ndarray:
+    "log(weight * f) of shape (n, m), in chunks; if `smoothed`, with N f where there is one."
+    method = "log_smoothed" if smoothed else "logpdf"
+    joint = np.empty((len(X), len(weights)))
+    for rows in gen_batches(len(X), max(1, 2**15 // X.shape[1])):
+        for j, component in enumerate(components):
+            joint[rows, j] = getattr(component, method, component.logpdf)(X[rows])
+    with np.errstate(divide="ignore"):
+        return joint + np.log(weights)
+
+
 class BaseMixture(DensityMixin, BaseEstimator):
     """The methods that every copmix estimator shares.
 
@@ -206,20 +222,13 @@ class BaseMixture(DensityMixin, BaseEstimator):
         _check_number(self.n_components, "n_components", Integral, 1)
         _check_number(self.max_iter, "max_iter", Integral, 0)
         _check_number(self.tol, "tol", Real, 0)
-        vars(self).pop("weights_", None)  # a refused refit must not pass for the old fit
+        self.__dict__.pop("weights_", None)  # a refused refit must not pass for the old fit
         rows = self._rows(X, reset=True)
         _check_spread(rows, [repr(name) for name in self._names()], self.n_components)
         return rows
 
     def _log_joint(self, X: np.ndarray, smoothed: bool) -> np.ndarray:
-        "log(weight * density) of shape (n, m), in chunks; with N f for f where there is one."
-        method = "log_smoothed" if smoothed else "logpdf"
-        joint = np.empty((len(X), len(self.weights_)))
-        for rows in gen_batches(len(X), max(1, 2**16 // X.shape[1])):
-            for j, component in enumerate(self._components):
-                joint[rows, j] = getattr(component, method, component.logpdf)(X[rows])
-        with np.errstate(divide="ignore"):
-            return joint + np.log(self.weights_)
+        return _weighted_logs(X, self.weights_, self._components, smoothed)
 
     def fit_predict(self, X: ArrayLike, y: None = None, **fit_params: Any) -> np.ndarray:
         """Fit the mixture and return the cluster of each row."""
