@@ -15,7 +15,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -151,9 +151,9 @@ def _read(args: argparse.Namespace, model: Any) -> tuple["_Table", "pd.DataFrame
     taken = {table.header, *table.lines}
     notes = [i for i, row in table.rows.items() if i not in taken and "".join(row).strip()]
     account = [
-        f"{len(X):,} rows" + (f" of sheet {table.sheet!r}" if table.sheet else "") + ", "
-        + (f"names on line {table.header}" if table.header else "no header")
-        + f", {X.isna().sum().sum():,} missing cells.",
+        f"Rows: {len(X):,}" + (f" from sheet {table.sheet!r}" if table.sheet else "")
+        + (f", with names on line {table.header}" if table.header else ", with no header")
+        + f". Missing cells: {every.isna().sum().sum():,}",
         f"Columns used: {', '.join(X)}",
         f"Columns not used: {left or 'none'}",
         *([f"Kept as notes, not data: {_lines(notes)}"] if notes else []),
@@ -185,6 +185,16 @@ def _fit(args: argparse.Namespace, model: Any, X: "pd.DataFrame") -> tuple[Any, 
     return model.set_params(n_components=found.n_components).fit(X), found
 
 
+def _search_report(found: "Selection") -> list[str]:
+    table = found.table.dropna(subset="smallest").drop(columns="note").reset_index()
+    return [
+        table.to_string(index=False, float_format="{:.6g}".format, na_rep=""),
+        *(f"m = {m}: {note}" for m, note in found.table.note.items() if note),
+        f"Clusters chosen by ICL: {found.n_components}. By BIC: {found.choices['bic']}. "
+        f"By held-out likelihood: {found.choices.get('held_out', 'none')}.",
+    ]
+
+
 def _draw(model: "BaseMixture", X: "pd.DataFrame", found: "Selection | None") -> Any:
     "One figure with every plot that applies."
     from matplotlib.figure import Figure
@@ -213,11 +223,11 @@ def _unusual(model: "BaseMixture", X: "np.ndarray") -> "np.ndarray":
 
     patterns, pattern_of = np.unique(np.isnan(X), axis=0, return_inverse=True)
     joint, unusual = model._log_joint(X, smoothed=False), np.ones(len(X), bool)
-    for j, component in enumerate(model._components):
-        draws = component.sample(4999, np.random.default_rng(0))
+    draws = [component.sample(4999, np.random.default_rng(0)) for component in model._components]
+    for size, j in product([250, 4999], range(len(draws))):  # the first 250 clear most rows
         for p in np.unique(pattern_of.ravel()[unusual]):
-            rows = pattern_of.ravel() == p
-            fifth = np.sort(component.logpdf(np.where(patterns[p], np.nan, draws)))[4]
+            rows, hidden = pattern_of.ravel() == p, np.where(patterns[p], np.nan, draws[j][:size])
+            fifth = np.sort(model._components[j].logpdf(hidden))[4]
             unusual[rows] &= joint[rows, j] <= fifth + np.log(model.weights_[j])
     return unusual
 
@@ -258,9 +268,7 @@ def _run(args: argparse.Namespace) -> list[str]:
         table, X, report = _read(args, model)
         model, found = _fit(args, model, X)
         if found:
-            report += ["", found.table.to_string(float_format="{:.6g}".format, na_rep="")]
-            choices = ", ".join(f"{name} {m}" for name, m in found.choices.items())
-            report += [f"Chosen by ICL: {found.n_components} clusters ({choices})."]
+            report += ["", *_search_report(found)]
         report += ["", model.summary().T.to_string(float_format="{:.5g}".format)]
     else:
         table, X, report = _read(args, model := copmix.load(args.model))

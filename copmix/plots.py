@@ -194,6 +194,7 @@ def plot_objective(model: BaseMixture, *, ax: Axes | None = None) -> Axes:
     ax = _panels(ax, 1)[0]
     ax.plot(model.objective_history_, marker=".", color=_colour(0))
     ax.set(xlabel="step", ylabel="objective")
+    ax.ticklabel_format(useOffset=False)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
 

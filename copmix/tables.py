@@ -14,13 +14,14 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
 # %% ../nbs/10c_tables.ipynb #a3460332
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing"}
@@ -67,6 +68,7 @@ def _parse(cells: list[str], decimal: str) -> np.ndarray:
 # %% ../nbs/10c_tables.ipynb #98be3fab
 _MAX_BYTES, _MAX_LINES = 500_000_000, 2_000_000
 _SAMPLE = 200  # rows that decide the separator, the sheet and the header
+_progress = partial(tqdm, unit=" rows", delay=1, leave=False, disable=None)  # on a terminal
 _Rows = dict[int, list[str]]  # by the line on which each begins
 
 
@@ -92,7 +94,7 @@ def _split(text: str, sep: str, strict: bool = True) -> _Rows:
     csv.field_size_limit(2**30)
     reader = csv.reader(stream, delimiter=sep, skipinitialspace=padded, strict=strict)
     with suppress(csv.Error):
-        for row in reader:
+        for row in _progress(reader, "reading"):
             if not strict and reader.line_num > line:
                 break
             rows[line], line = row, reader.line_num + 1
@@ -138,7 +140,7 @@ def _read_sheet(data: bytes, sheet: str | None) -> tuple[_Rows, str]:
 
     def cells(page: Any, limit: int | None = None) -> list[list[str]]:
         page.reset_dimensions()  # some programs record a wrong size
-        return [[text(x) for x in row] for row in islice(page.values, limit)]
+        return [[text(x) for x in row] for row in _progress(islice(page.values, limit))]
 
     try:
         pages = {p.title: p for p in load(io.BytesIO(data), True, data_only=True).worksheets}
@@ -423,7 +425,7 @@ def _write_table(table: _Table, added: pd.DataFrame, file: Any, xlsx: bool = Fal
     stream = io.TextIOWrapper(file, table.encoding, newline="")
     mark = "." if table.sep == "," else table.mark or ("," if table.sep == ";" else ".")
     writer = csv.writer(line := io.StringIO(), delimiter=table.sep)  # quotes both CR and LF
-    for i in sorted(rows):
+    for i in _progress(sorted(rows), "writing"):
         row = [_escape(cell) for cell in rows[i]]
         if i in new:
             ends = [f"{x:.6f}".replace(".", mark) if isinstance(x, float) else x for x in new[i]]
@@ -451,7 +453,7 @@ def _write_workbook(table: _Table, rows: dict, new: dict, file: Any) -> None:
         with suppress(ValueError):
             if _left_out(table, k) not in ("codes", "dates", "text"):
                 numeric[k] = {i: x for i, x in zip(table.lines, table.numbers(k)) if x == x}
-    for r, i in enumerate(sorted(rows), 1):
+    for r, i in enumerate(_progress(sorted(rows), "writing"), 1):
         for k, text in enumerate([] if table.sheet and i in table.rows else rows[i]):
             value = numeric.get(k, {}).get(i, re.sub("[\0-\10\13\14\16-\37]", "", text) or None)
             if isinstance((cell := page.cell(r, k + 1, value)).value, str):

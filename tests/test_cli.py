@@ -66,7 +66,7 @@ def test_fit_then_predict(run, method):
 
 def test_a_range_gives_the_fit_of_the_number_it_chooses(run):
     said = run("fit data.csv -m 1-3 -o auto.csv --plot all.svg")
-    assert "Chosen by ICL: 2 clusters" in said and "held_out" in said
+    assert "chosen by ICL: 2." in said and "held_out" in said
     for label in "held-out log-likelihood", "objective", "density", "a, score":
         assert label in Path("all.svg").read_text()
     run("fit data.csv -m 2 -o two.csv")
