@@ -6,8 +6,8 @@
 __all__ = ['FAMILIES', 'Copula', 'Independence', 'Gaussian', 'Student', 'OneParameter', 'FGM', 'Longla', 'Clayton', 'Gumbel',
            'Frank', 'get_copula']
 
-# %% ../nbs/03a_copulas.ipynb #e6869fa7
-from collections.abc import Callable
+# %% ../nbs/03a_copulas.ipynb #9387712c
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
 from numbers import Integral, Real
@@ -554,3 +554,14 @@ def get_copula(copula: str | Copula, dim: int) -> Copula:
             "or a Copula object such as Clayton()."
         )
     return Independence(1) if dim == 1 and not member.bivariate else member._neutral(dim)
+
+
+def _refuse_negative(family: Copula, corr: np.ndarray, size: float, names: Sequence[str]) -> None:
+    "Raise if a cluster of `size` rows has dependence that the positive-only `family` cannot fit."
+    a, b = sorted(divmod(int(corr.argmin()), len(corr)))
+    if corr[a, b] < -0.1 and size * corr[a, b] ** 2 > 16:
+        raise ValueError(
+            f"Columns {names[a]!r} and {names[b]!r} have negative dependence in one cluster, "
+            f"which the {family.name} copula cannot describe. Use copula='gaussian' or 'student', "
+            "or change one column's sign."
+        )

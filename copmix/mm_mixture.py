@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -24,9 +24,16 @@ from sklearn.mixture import GaussianMixture
 
 from .bandwidth import _normal_scale, normal_bandwidth, plugin_bandwidth
 from .base import BaseMixture, _check_number, _generator, _standardize, _start, _Steps
-from .copulas import Copula, Gaussian, get_copula
+from .copulas import Copula, Gaussian, _refuse_negative, get_copula
 from .grid import KERNELS, Grid, Kernel, _roots, rescale
-from .marginals import CRITERIA, Marginal, copula_kernel, fit_copula, grid_marginals
+from copmix.marginals import (
+    _CRITERIA,
+    Marginal,
+    _check_choice,
+    copula_kernel,
+    fit_copula,
+    grid_marginals,
+)
 from .mm import _EPSILON, Floor, Link, mm_state, mm_step
 from .operators import Smoother
 
@@ -140,7 +147,7 @@ class DriftWarning(ConvergenceWarning):
 
 
 def _warn_of_drift(first: np.ndarray, last: np.ndarray, m: int, d: int) -> None:
-    "Compare the labels at the start with those at the end."
+    "Compare the starting groups with the clusters at the end."
     before, after = np.bincount(first, minlength=m), np.bincount(last, minlength=m)
     if (lost := (after <= d) | (after < before / 4)).any():
         j = lost.argmax()
@@ -169,7 +176,8 @@ class MMCopulaMixture(BaseMixture):
     n_components : int
         The number of clusters.
     copula : str or Copula
-        The family that describes each component's dependence.
+        The family that describes each component's dependence: a key of `copmix.copulas.FAMILIES`
+        or a member of any family.
     kernel : str or callable
         "copula" (standardised), "copula-literal", a key of `copmix.grid.KERNELS`, or a density
         with mean 0 and unit covariance on points of shape (..., d).
@@ -250,34 +258,29 @@ class MMCopulaMixture(BaseMixture):
         return isinstance(self.init, str) and self.init in names
 
     def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> _Steps:
-        w = posteriors.T
-        links, densities, Hs = zip(*[self._group(X, w[j], j) for j in range(len(w))])
+        w, first = posteriors.T, posteriors.argmax(axis=1)
+        links, densities, Hs = zip(*map(partial(self._group, X), w, self._matrices(X.shape[1])))
         links = tuple(map(self._link, links, densities, Hs, w))
         state = mm_state(links, w.mean(axis=1), densities)
-        first = state.posteriors.argmax(axis=0)
-        yield state.loss(), (links, Hs, state, first)
         while True:
+            yield state.loss(), (links, Hs, state, first)
             state = mm_step(links, state, update_weights=self.update_weights)
             if self.update_kernel:
                 w = state.posteriors
                 Hs = tuple(map(self._renewed, links, Hs, w))
                 links = tuple(map(self._link, links, state.densities, Hs, w))
                 state = mm_state(links, state.weights, state.densities)
-            yield state.loss(), (links, Hs, state, first)
 
     def _settled(self, previous: float, loss: float) -> bool:
         return abs(previous - loss) < self.tol * (abs(previous) if self.relative_tol else 1)
 
-    def _group(self, X: np.ndarray, w: np.ndarray, j: int) -> tuple[Link, np.ndarray, np.ndarray]:
+    def _group(
+        self, X: np.ndarray, w: np.ndarray, rule: Any
+    ) -> tuple[Link, np.ndarray, np.ndarray]:
         "The grid, the starting density and the bandwidth of the group with posteriors `w`."
         corners, w, floor = _window(X, w)
-        size, rule = self._size(X.shape[1]), self.bandwidth_matrix
-        H = (
-            _bandwidth(rule, X, w, floor, self.standardize)
-            if isinstance(rule, str)
-            else self._given(X.shape[1])[j]
-        )
-        sd = np.sqrt(np.diag(H))
+        H = _bandwidth(rule, X, w, floor, self.standardize) if isinstance(rule, str) else rule
+        size, sd = self._size(X.shape[1]), np.sqrt(np.diag(H))
         grid = Grid.around(corners, np.maximum(4 * sd, 2 * np.ptp(corners, axis=0) / size), size)
         if self.kernel == "copula-literal":  # every row must see it, far off centre as it is
             root = _roots(H, symmetric=True)[0]
@@ -319,9 +322,8 @@ class MMCopulaMixture(BaseMixture):
         X, grid, rule = link.X, link.smoother.grid, self.bandwidth_matrix
         if not isinstance(rule, str):
             return H
-        return _resolved(
-            _bandwidth(rule, X, w * grid.contains(X), link.floor, self.standardize), grid
-        )
+        H = _bandwidth(rule, X, w * grid.contains(X), link.floor, self.standardize)
+        return _resolved(H, grid)
 
     def _copula(self, link: Link, f: np.ndarray, w: np.ndarray) -> Copula:
         family = get_copula(self.copula, f.ndim)
@@ -334,37 +336,45 @@ class MMCopulaMixture(BaseMixture):
         return last.weights, list(map(self._component, links, last.densities, Hs, posteriors))
 
     def _component(self, link: Link, f: np.ndarray, H: np.ndarray, w: np.ndarray) -> _Component:
-        X, grid, copula = link.X, link.smoother.grid, self._copula(link, f, w)
+        X, grid = link.X, link.smoother.grid
         stray = max(w[~grid.contains(X)].sum() / max(w.sum(), 1), _EPSILON)
         if stray > 0.15:
             message = (
                 f"{stray:.0%} of a cluster's rows lie too far from the rest for its grid, and are "
                 "described only roughly. Ask for more components, or transform long-tailed columns."
             )
-            warnings.warn(message, stacklevel=4)
-        if copula.positive_only:
-            tau = fit_copula(get_copula(Gaussian(), f.ndim), grid, f, X, w, "likelihood").tau
-            if tau < -2 / np.sqrt(max(w.sum(), 1)):  # three standard errors
-                message = (
-                    f"A cluster has negative dependence (tau {tau:.2f}), which the {copula.name} "
-                    "copula cannot describe. Use 'gaussian', or change the sign of a column."
-                )
-                warnings.warn(message, stacklevel=4)
+            warnings.warn(message, stacklevel=5)
         smoothed = link.smoother.smooth(np.log(f))
         smoothed = np.where(link.smoother.blind, link.floor.log(grid.nodes), smoothed)
-        return _Component(grid, f, smoothed, link.floor, float(stray), copula, H)
+        return _Component(
+            grid, f, smoothed, link.floor, float(stray), self._dependence(link, f, w), H
+        )
+
+    def _dependence(self, link: Link, f: np.ndarray, w: np.ndarray) -> Copula:
+        "The copula to report, unless the family cannot describe the cluster."
+        family, own = get_copula(self.copula, f.ndim), link.X[w >= w.max() / 1000]
+        if len(own) > 1 and np.count_nonzero(np.ptp(own, axis=0)) < 2:
+            return family  # it takes two columns that vary to show any dependence
+        if family.positive_only:
+            normal: Any = fit_copula(Gaussian(), link.smoother.grid, f, link.X, w, "likelihood")
+            _refuse_negative(family, normal.corr, w.sum(), self._names())
+        return self._copula(link, f, w)
 
     def _size(self, d: int) -> int:
         return {1: 1024, 2: 128, 3: 48}[d] if self.grid_size is None else self.grid_size
 
-    def _given(self, d: int) -> np.ndarray:
-        "The caller's bandwidth matrices, one for each group."
-        H, m = np.array(self.bandwidth_matrix, float), self.n_components
-        if H.shape not in [(d, d), (m, d, d), () if d == 1 else (d, d)]:
-            raise ValueError(
-                f"bandwidth_matrix must have shape {d, d} or {m, d, d}, not {H.shape}."
-            )
-        return np.broadcast_to(H, (m, d, d))
+    def _matrices(self, d: int) -> list[Any]:
+        "For each group, the name of a rule or the caller's matrix."
+        given, m = self.bandwidth_matrix, self.n_components
+        if isinstance(given, str):
+            _check_choice(given, "bandwidth_matrix", list(_RULES))
+            return [given] * m
+        if (shape := np.shape(given)) not in [(d, d), (m, d, d), () if d == 1 else (d, d)]:
+            raise ValueError(f"bandwidth_matrix must have shape {d, d} or {m, d, d}, not {shape}.")
+        matrices = list(np.broadcast_to(np.array(given, float), (m, d, d)))
+        for H in matrices:
+            _roots(H)  # refuses one that is not positive definite
+        return matrices
 
     def _training_rows(self, X: ArrayLike) -> np.ndarray:
         rows = super()._training_rows(X)
@@ -379,22 +389,14 @@ class MMCopulaMixture(BaseMixture):
                 f"grid_size={size} is too large for {self.n_components} components in {d} "
                 "columns: the limit is 2**22 nodes a component and 2**24 in all. Lower grid_size."
             )
-        if not (isinstance(clip := self.clip or 0, Real) and 0 <= float(clip) < np.inf):
-            raise ValueError(f"clip must be None or a finite number from 0 up, not {clip!r}.")
+        clip, top = self.clip or 0, 1 if self.standardize else np.inf
+        if not (isinstance(clip, Real) and 0 <= float(clip) < top):
+            raise ValueError(f"clip must be None, or at least 0 and below {top}, not {clip!r}.")
         get_copula(self.copula, d)
         if isinstance(self.init, str):
             _check_choice(self.init, "init", ["auto", "kmeans", "kmeans-raw", "gmm", "random"])
-        _check_choice(self.copula_fit, "copula_fit", CRITERIA)
+        _check_choice(self.copula_fit, "copula_fit", _CRITERIA)
         if not callable(self.kernel):
             _check_choice(self.kernel, "kernel", ["copula", "copula-literal", *KERNELS])
-        if isinstance(self.bandwidth_matrix, str):
-            _check_choice(self.bandwidth_matrix, "bandwidth_matrix", list(_RULES))
-        else:
-            for H in self._given(d):
-                _roots(H)
+        self._matrices(d)
         return np.ascontiguousarray(rows)
-
-
-def _check_choice(value: Any, name: str, choices: Sequence[str]) -> None:
-    if not (isinstance(value, str) and value in choices):
-        raise ValueError(f"Unknown {name} {value!r}. Use one of {', '.join(map(repr, choices))}.")

@@ -1,12 +1,13 @@
 """MMCopulaMixture: the reference values, scikit-learn's checks, bad input and untidy data."""
 
 import pickle
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import kstest
+from scipy.stats import kstest, norm
 from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_iris
@@ -15,10 +16,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
-from copmix.copulas import FAMILIES, Clayton
+from copmix.copulas import FAMILIES, Gaussian, OneParameter
 from copmix.diagnostics import count_errors
 from copmix.grid import KERNELS, Grid
-from copmix.marginals import CRITERIA
+from copmix.marginals import _CRITERIA
 from copmix.mm_mixture import DriftWarning, MMCopulaMixture
 from copmix.simulation import paper_mixture
 
@@ -114,12 +115,26 @@ def test_the_objective_never_rises(kernel, d):
     assert model.n_iter_ == 15 and np.diff(model.objective_history_).max() < 1e-9
 
 
-@pytest.mark.parametrize(("family", "criterion"), list(product(FAMILIES, CRITERIA)))
+@pytest.mark.parametrize(("family", "criterion"), list(product(FAMILIES, _CRITERIA)))
 def test_every_family_and_criterion_sees_positive_dependence(family, criterion):
     X = np.random.default_rng(0).normal(size=(300, 2)) @ [[1, 0.6], [0, 0.8]]
     model = fit(X, 1, copula=family, copula_fit=criterion, grid_size=32, max_iter=1)
     assert model.copulas_[0].name == family
     assert family == "independence" or 0.15 < model.copulas_[0].tau < 0.75
+
+
+@pytest.mark.parametrize("criterion", _CRITERIA)
+def test_a_family_of_ones_own_fits_as_its_built_in_twin_does(criterion):
+    @dataclass(frozen=True)
+    class Mine(OneParameter):
+        bounds = (-1.0, 1.0)
+
+        def logpdf(self, u):
+            return np.log1p(self.theta * (1 - 2 * u).prod(axis=1))
+
+    X = norm.ppf(Gaussian(0.15).sample(300, 0))
+    mine, fgm = (fit(X, 1, copula=c, copula_fit=criterion, grid_size=32) for c in (Mine(), "fgm"))
+    assert mine.copulas_[0].theta == pytest.approx(fgm.copulas_[0].theta, abs=1e-3)
 
 
 @without_warnings
@@ -160,7 +175,9 @@ def with_cell(value):
         (blobs(), {"init": "best"}, "Unknown init"),
         (blobs(), {"copula_fit": "ml"}, "Unknown copula_fit"),
         (blobs(), {"clip": -1}, "clip"),
-        (blobs(), {"clip": np.inf}, "clip"),
+        (blobs(), {"clip": 1}, "clip.*below 1"),
+        (blobs(), {"clip": np.inf, "standardize": False}, "clip"),
+        (blobs(), {"kernel": lambda u: np.exp(-(u**2))}, "one value for each"),
         (blobs(), {"bandwidth_matrix": "scott"}, "Unknown bandwidth_matrix"),
         (blobs(), {"bandwidth_matrix": np.eye(3)}, "must have shape"),
         (blobs(), {"bandwidth_matrix": [[1, 2], [2, 1]]}, "positive definite"),
@@ -193,22 +210,48 @@ def test_the_weights_can_be_held_and_keep_the_callers_order():
     assert (np.diff(fit(IRIS, 3).weights_) > 0).all()
 
 
-def test_a_one_sided_family_warns_of_negative_dependence():
-    X = np.random.default_rng(0).normal(size=(300, 2)) @ [[1, -0.8], [0, 0.6]]
-    with pytest.warns(UserWarning, match="negative dependence"):
-        fit(X, 1, copula=Clayton())
+def test_groups_that_are_lost_before_the_first_step_warn():
+    with pytest.warns(DriftWarning, match="began with 150 rows"):
+        fit(blobs(), clip=0.99, max_iter=0)
+
+
+@pytest.mark.parametrize("family", ["clayton", "gumbel", "frank"])
+def test_a_one_sided_family_refuses_one_negative_pair_among_positive_ones(family):
+    R = [[1, 0.5, -0.4], [0.5, 1, 0.5], [-0.4, 0.5, 1]]
+    table = pd.DataFrame(blobs(3), columns=list("abc"))
+    table[:150] = norm.ppf(Gaussian(R).sample(150, 0))
+    model = MMCopulaMixture(2, copula=family, grid_size=24, random_state=0)
+    with pytest.raises(ValueError, match=f"'a' and 'c' have negative dependence.*{family}"):
+        model.fit(table)
+    assert not hasattr(model, "weights_")
+
+
+@without_warnings
+@pytest.mark.parametrize(("n", "corr"), [(60, -0.25), (20_000, -0.05)])
+def test_a_one_sided_family_accepts_negative_dependence_too_weak_to_matter(n, corr):
+    X = norm.ppf(Gaussian(corr).sample(n, 1))
+    assert np.corrcoef(X.T)[0, 1] < -0.03
+    assert fit(X, 1, copula="clayton").copulas_[0].tau < 0.05
+
+
+@pytest.mark.parametrize("family", ["gaussian", "clayton"])
+def test_a_cluster_that_is_one_repeated_row_shows_no_dependence(family):
+    X = np.tile([[0, 1], [1, 0], [2, 2]], (100, 1))
+    assert [copula.tau for copula in fit(X, 3, copula=family).copulas_] == [0, 0, 0]
 
 
 def test_a_bandwidth_below_the_grid_warns():
-    with pytest.warns(UserWarning, match="Raise grid_size"):
+    with pytest.warns(UserWarning, match="Raise grid_size") as caught:
         fit(blobs(), bandwidth_matrix=1e-6 * np.eye(2))
+    assert caught[0].filename == __file__
 
 
 def test_a_cluster_left_off_the_grid_warns():
     X = blobs()
     X[:60] += 1000
-    with pytest.warns(UserWarning, match="more components"):
+    with pytest.warns(UserWarning, match="more components") as caught:
         fit(X, 1)
+    assert caught[0].filename == __file__
 
 
 def untidy(kind, seed):
