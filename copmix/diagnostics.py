@@ -40,8 +40,8 @@ def trace(model: MMCopulaMixture, X: ArrayLike, truth: ArrayLike | None = None) 
     -------
     DataFrame
         One row a step: the `objective`; the `change`, the largest L1 distance between a density
-        and the one before it; the `least_weight`; the share of rows `moved` since the start; and,
-        if the `truth` is given, the `errors`.
+        and the one before it; the `least_weight`; the share of rows `moved` out of their starting
+        group; and, if the `truth` is given, the `errors`.
     """
     model, rows = clone(model), []
     steps = model._run(model._training_rows(X))
