@@ -52,9 +52,12 @@ def _check_spread(X: np.ndarray, names: Sequence[str], n_components: int) -> Non
             "columns; add rows or choose fewer columns."
         )
     for name, column in zip(names, X.T):
-        if not np.fmax.reduce(column) > np.fmin.reduce(column):
-            state = "empty" if np.isnan(column).all() else "constant"
+        low, high = np.fmin.reduce(column), np.fmax.reduce(column)
+        if not low < high:
+            state = "empty" if np.isnan(low) else "constant"
             raise ValueError(f"Column {name} is {state}, so it has no density. Drop it.")
+        if not 1e-140 < max(-low, high) < 1e140:
+            raise ValueError(f"Column {name} is too large or too small to square. Rescale it.")
     if all(len(pd.DataFrame(rows).drop_duplicates()) < n_components for rows in (X[:1000], X)):
         raise ValueError(
             f"Too few rows: there are fewer distinct rows than the {n_components} components. "
@@ -77,7 +80,7 @@ def _named_start(name: str, X: np.ndarray, m: int, rng: np.random.Generator) -> 
     seed = int(rng.integers(2**31))
     match name:
         case "kmeans" | "kmeans-raw":
-            Y = X if name == "kmeans-raw" else _standardize(X)
+            Y = X - X.mean(axis=0) if name == "kmeans-raw" else _standardize(X)
             rows = Y if len(Y) <= 20_000 else rng.choice(Y, 20_000, replace=False)
             return KMeans(m, n_init=10, random_state=seed).fit(rows).predict(Y)
         case "gmm":

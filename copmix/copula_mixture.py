@@ -29,14 +29,22 @@ from copmix.base import (
     _start,
     _weighted_logs,
 )
-from .copulas import FAMILIES, Copula, Gaussian, Independence, Student, get_copula
+from copmix.copulas import (
+    FAMILIES,
+    Copula,
+    Gaussian,
+    Independence,
+    Student,
+    _refuse_negative,
+    get_copula,
+)
 from .descent import _begin, _Component, _descend, _Problem, _propose, _State
 from .scores import _RULES, _Levels
-from .starts import _partition, _renumber, _reseed
+from .starts import _partition, _renumber, _reseed, _ridge
 
 # %% ../nbs/07d_copula_mixture.ipynb #c7308113
 def _trial(problem: _Problem, labels: np.ndarray, m: int) -> _State:
-    "A short descent from these labels. A fit with a starved component gets an infinite loss."
+    "A short run from these labels. A fit with a starved component gets an infinite loss."
     state = _begin(problem, np.eye(m)[labels].T)
     for _ in range(15):
         before = state.loss
@@ -61,7 +69,7 @@ def _choose(trials: list[_State], w: np.ndarray) -> _State:
     typical = alike[alike.sum(axis=1).argmax()]
     return min((trials[k] for k in close if typical[k] > 0.8), key=lambda state: state.loss)
 
-
+# %% ../nbs/07d_copula_mixture.ipynb #40b3553f
 def _found_rare_group(challenger: _State, moved: int, best: _State, w: np.ndarray) -> bool:
     "Whether the fit with a component moved to a rare group should replace the best one."
     own, d = challenger.posteriors[moved], len(best.prior.corr)
@@ -80,10 +88,11 @@ def _row_weights(sample_weight: ArrayLike | None, n: int) -> np.ndarray:
         )
     if not (np.isfinite(w).all() and (w >= 0).all() and w.any()):
         raise ValueError("sample_weight must be finite, not negative and not all zero.")
+    whole = (w == w.round()).all() and w.max() < 1e15
+    unit = np.gcd.reduce(w.astype(np.int64)) if whole else w[w > 0].min()
+    if w[w > 0].mean() <= 20 * unit and np.allclose(w / unit, (w / unit).round(), 1e-9, 0):
+        return (w / unit).round()
     w = w / w.max()
-    repeats = w / max(w[w > 0].min(), 1e-6)
-    if np.allclose(repeats, repeats.round(), rtol=1e-9, atol=0) and w[w > 0].min() > 1e-6:
-        return repeats.round()
     return w * w.sum() / (w @ w)
 
 
@@ -176,7 +185,7 @@ class CopulaMixture(BaseMixture):
         y : None
             Ignored.
         sample_weight : array of shape (n_samples,), optional
-            Only the ratios matter; whole multiples of the smallest count as repeats.
+            Only the ratios matter; small whole numbers count as repeats.
         known_labels : array of shape (n_samples,), optional
             The component of each row, or -1. These rows keep their component during the fit;
             `labels_` is still what `predict` gives.
@@ -221,7 +230,16 @@ class CopulaMixture(BaseMixture):
             )
         barred = (known >= 0) & (known != np.arange(self.n_components)[:, None])
         tied = any(isinstance(family, Student) for family in families)
-        return _Problem(_Levels(X, w), families, h, barred if barred.any() else None, tied)
+        barred = barred if barred.any() else None
+        return _Problem(_Levels(X, w), families, h, barred, tied, _ridge(X))
+
+    def _labels(
+        self, number: int, X: np.ndarray, w: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        if self.init == "auto":
+            return _partition(number, X, w, self.n_components, rng)
+        filled = np.nan_to_num(X - np.ma.median(np.ma.masked_invalid(X), axis=0).filled(0))
+        return _named_start(str(self.init), filled, self.n_components, rng)
 
     def _search(
         self,
@@ -231,7 +249,7 @@ class CopulaMixture(BaseMixture):
         families: Sequence[Copula],
         rng: np.random.Generator,
     ) -> np.ndarray:
-        "The posteriors (n, m) of the best short descent."
+        "The posteriors (n, m) of the chosen trial."
         (n, d), m = X.shape, self.n_components
         if m == 1:
             return np.ones((n, 1))
@@ -244,15 +262,8 @@ class CopulaMixture(BaseMixture):
             families = [get_copula("student", d)]  # quicker than the others, and robust
         problem = self._problem(some, w, known, families)
 
-        starts = []
-        for number in range(self.n_init):
-            if self.init == "auto":
-                labels = _partition(number, some, w, m, rng)
-            else:
-                filled = np.where(np.isnan(some), np.nanmedian(some, axis=0), some)
-                labels = _named_start(str(self.init), filled, m, rng)
-            starts.append(_renumber(labels, known, m))
-        keys = [factorize(labels)[0].tobytes() for labels in starts]
+        starts = [_renumber(self._labels(k, some, w, rng), known, m) for k in range(self.n_init)]
+        keys = [factorize(labels)[0].tobytes() for labels in starts]  # equal starts run once
         distinct = dict(zip(keys, starts))
         fits = Parallel(self.n_jobs)(delayed(_trial)(problem, s, m) for s in distinct.values())
         trials = [dict(zip(distinct, fits))[key] for key in keys]
@@ -268,15 +279,8 @@ class CopulaMixture(BaseMixture):
         sizes = state.sizes
         self.n_parameters_ = len(sizes) - 1.0
         for part, size in zip(state.parts, sizes):
-            copula, scatter = part.component.copula, part.scatter
-            if copula.positive_only and self.copula != "auto":
-                a, b = np.unravel_index(scatter.argmin(), scatter.shape)
-                if scatter[a, b] < -max(0.1, 4 / np.sqrt(size)):
-                    raise ValueError(
-                        f"Columns {self._names()[a]!r} and {self._names()[b]!r} have negative "
-                        f"dependence in one cluster, which the {copula.name} copula cannot "
-                        "describe. Use copula='student' or 'auto', or change one column's sign."
-                    )
+            if part.component.copula.positive_only and self.copula != "auto":
+                _refuse_negative(part.component.copula, part.scatter, size, self._names())
             self.n_parameters_ += _count_parameters(part.component, size, state)
         return sizes / sizes.sum(), [part.component for part in state.parts]
 

@@ -48,9 +48,10 @@ def _distances(z: np.ndarray, corr: np.ndarray) -> tuple[np.ndarray, ...]:
     "For the observed part of each row: squared distance, dimension and log det of its R."
     root = np.linalg.cholesky(corr)
     dim, log_det = np.array(len(z)), 2 * np.log(np.diag(root)).sum()
-    if (missing := np.isnan(z)).any():
+    if np.isnan(z.sum()):
+        dim = dim - np.isnan(z).sum(axis=0)
         z, log_det_missing, _ = _fill(z, corr, np.zeros(z.shape[1]))
-        dim, log_det = dim - missing.sum(axis=0), log_det + log_det_missing
+        log_det = log_det + log_det_missing
     white = np.linalg.inv(root) @ z
     return np.einsum("ki,ki->i", white, white), dim, log_det
 
@@ -60,14 +61,17 @@ def _log_latent(z: np.ndarray, copula: Copula, df: float) -> np.ndarray:
     if isinstance(copula, Gaussian | Student) and df == getattr(copula, "df", np.inf):
         distance, dim, log_det = _distances(z, copula.corr)
         return _radial(distance, dim, df) - log_det / 2
-    log_p, seen = np.nansum(_radial(z * z, np.array(1), np.inf), axis=0), ~np.isnan(z)
+    seen = ~np.isnan(z)
+    log_p = _radial(np.square(z).sum(axis=0, where=seen), seen.sum(axis=0), np.inf)
     patterns, which = seen[:, :1], np.zeros(z.shape[1], int)
     if not seen.all():
         patterns, which = np.unique(seen, axis=1, return_inverse=True)
     for k, columns in enumerate(patterns.T):
         if columns.sum() > 1:
             margin = copula if columns.all() else copula.margin(columns)
-            log_p[which == k] += margin.logpdf_scores(z[np.ix_(columns, which == k)].T)
+            alike = np.flatnonzero(which == k)
+            for rows in np.array_split(alike, 1 + len(alike) // 8192):
+                log_p[rows] += margin.logpdf_scores(z[np.ix_(columns, rows)].T)
     return log_p
 
 # %% ../nbs/07b_copula_step.ipynb #0b3b8b47
@@ -92,10 +96,7 @@ class _Component:
         u = np.clip(self.copula.sample(n, rng), 1e-15, 1 - 1e-15)
         return self.scores.inverse(stdtrit(self.df, u.T)).T
 
-# %% ../nbs/07b_copula_step.ipynb #ea690242
-_RIDGE = 1e-3
-
-
+# %% ../nbs/07b_copula_step.ipynb #7437e4b5
 class _Prior(NamedTuple):
     corr: np.ndarray
     rows: float  # kappa
@@ -120,8 +121,8 @@ def _best_prior(scatters: np.ndarray, sizes: np.ndarray) -> _Prior:
     cost = fit + d * (d - 1) / 4 * np.log1p(sizes / kappa)
     return _Prior(common, float(kappa[cost.sum(axis=1).argmin(), 0]))
 
-# %% ../nbs/07b_copula_step.ipynb #a08b3ab2
-_DEGREES = 3 * 1.3 ** np.arange(13)[:, None]
+# %% ../nbs/07b_copula_step.ipynb #091f8778
+_DEGREES = np.r_[3 * 1.3 ** np.arange(11), 70, 300][:, None]
 
 
 class _Problem(NamedTuple):
@@ -132,6 +133,7 @@ class _Problem(NamedTuple):
     bandwidth: str | np.ndarray
     barred: np.ndarray | None = None  # (m, n), true where a known label rules a component out
     tied: bool = False  # whether components begin as tied Student ones; they stay as they begin
+    ridge: float = 1e-3
 
 
 class _Part(NamedTuple):
@@ -178,10 +180,10 @@ def _candidate(
     prior: _Prior,
 ) -> Copula:
     "The member of a family for normal scores; an elliptical one has the noise and the prior in it."
-    rows = (
-        _thinned(w * ~np.isnan(z).any(axis=0), 20_000) if not isinstance(family, Gaussian) else []
-    )
-    copula = family.fit_scores(z[:, rows].T, w[rows]) if len(rows) > 2 else family
+    copula = family
+    if not isinstance(family, Gaussian):
+        rows = _thinned(w * ~np.isnan(z).any(axis=0), 4096 if family.name == "student" else 20_000)
+        copula = family.fit_scores(z[:, rows].T, w[rows]) if len(rows) > 2 else family
     if isinstance(copula, Student):
         scatter = copula.corr * np.sqrt(np.outer(1 - noise, 1 - noise)) + np.diag(noise)
     if isinstance(copula, Gaussian | Student):
@@ -212,8 +214,8 @@ def _update(
     # Standardise the scores by their observed cells, and add the noise E.
     table, log_slopes = scores(data.levels)
     centre, noise = mean(table), ties * np.exp(2 * mean(log_slopes))
-    unit = np.sqrt((mean((table - centre) ** 2) + noise) / (1 - _RIDGE))
-    noise = noise / unit**2 + _RIDGE
+    unit = np.sqrt((mean((table - centre) ** 2) + noise) / (1 - problem.ridge))
+    noise = noise / unit**2 + problem.ridge
     shift, sd = old.frame if old else (0 * unit, 1 + 0 * unit)
     z = data.at_cells(((table - centre) / unit - shift) / sd)
     if data.complete:
@@ -245,7 +247,10 @@ def _update(
     if df < np.inf:
         student, log_p, trust = _tied_student(z, prior.shrink(scatter, size), w)
         return part(student, log_p, trust, student.df)
-    copulas = (_candidate(family, z, w, scatter, noise, prior) for family in problem.families)
+    last = {old.component.copula.name: old.component.copula} if old else {}  # a warm start
+    copulas = (
+        _candidate(last.get(f.name, f), z, w, scatter, noise, prior) for f in problem.families
+    )
     return min((part(c, _log_latent(z, c, df), 1.0, df) for c in copulas), key=lambda p: p.cost(w))
 
 # %% ../nbs/07b_copula_step.ipynb #89ae9ea7
@@ -259,13 +264,17 @@ class _State(NamedTuple):
 
 
 def _propose(
-    problem: _Problem, posteriors: np.ndarray, parts: Sequence[_Part | None], refresh: bool
+    problem: _Problem,
+    posteriors: np.ndarray,
+    parts: Sequence[_Part | None],
+    refresh: bool,
+    prior: _Prior | None = None,
 ) -> _State:
     "Update every component for these posteriors, then find the new posteriors and the loss."
     w = posteriors * problem.data.weights
     sizes, n = w.sum(axis=1) + 1e-10, problem.data.weights.sum()
     scatters = [part.scatter if part else np.eye(len(problem.data.levels)) for part in parts]
-    prior = _best_prior(np.array(scatters), sizes)
+    prior = prior or _best_prior(np.array(scatters), sizes)
     new = [
         part if part and size < 2 else _update(problem, rows + 1e-100, part, prior, refresh)
         for part, rows, size in zip(parts, w, sizes)
@@ -289,20 +298,29 @@ def _begin(problem: _Problem, start: np.ndarray) -> _State:
     return state
 
 
+def _untie(problem: _Problem, start: np.ndarray, tied: _State) -> _State:
+    "Give normal scores to each component that they serve better."
+    normal = problem._replace(tied=False, families=[Gaussian(tied.prior.corr)])
+    parts = _propose(problem, start, _begin(normal, start).parts, refresh=False).parts
+    for j, w in enumerate(start * problem.data.weights):
+        # Between two Student copulas, prefer the quick and robust one unless it is clearly worse.
+        doubt = np.sqrt(w.sum()) / 2 * isinstance(parts[j].component.copula, Student)
+        if tied.parts[j].cost(w) <= parts[j].cost(w) + doubt:
+            parts[j] = tied.parts[j]
+    return _propose(problem, start, parts, refresh=False)
+
+
 def _descend(problem: _Problem, start: np.ndarray, tol: float) -> Iterator[tuple[float, _State]]:
     "The loss and the state for the starting posteriors, and after each safeguarded step."
     state = _begin(problem, start)
     if problem.tied and (problem.data.complete or len(problem.families) > 1):
-        pairs = zip(state.parts, _begin(problem._replace(tied=False), start).parts)
-        weights = start * problem.data.weights  # each component may prefer to be untied
-        parts = [a if a.cost(w) <= b.cost(w) else b for (a, b), w in zip(pairs, weights)]
-        state = _propose(problem, start, parts, refresh=False)
+        state = _untie(problem, start, state)
     yield state.loss, state
     for step in count():
         before = state
         # New maps cost more than the rest of a step, so they come first only one time in three.
-        for refresh in (step % 3 == 0, step % 3 != 0):
-            proposal = _propose(problem, before.posteriors, before.parts, refresh)
+        for refresh, prior in (step % 3 == 0, None), (step % 3 != 0, None), (False, before.prior):
+            proposal = _propose(problem, before.posteriors, before.parts, refresh, prior)
             state = proposal if proposal.loss < state.loss else state
             if state.loss < before.loss - tol:
                 break

@@ -129,15 +129,20 @@ class _Levels:
             self.index[k], self.fraction[k] = below + k * size, place - below
             kept = np.pad(kept, (0, size - len(kept)), "edge")
             self.levels[k], self.ties[k] = values[kept], _tie_variances(values, counts)[kept]
-        shares = np.nan_to_num(np.stack([1 - self.fraction.T, self.fraction.T], axis=2), copy=False)
-        columns = np.stack([self.index.T, self.index.T + 1], axis=2, dtype=np.int32)
+        shares, columns = np.empty((n, d, 2)), np.empty((n, d, 2), np.int32)
+        shares[..., 0], shares[..., 1] = (
+            np.fmax(1 - self.fraction.T, 0),
+            np.fmax(self.fraction.T, 0),
+        )
+        columns[..., 0], columns[..., 1] = self.index.T, self.index.T + 1
         starts = np.arange(n + 1, dtype=sparse.get_index_dtype(maxval=2 * n * d)) * 2 * d
         self.blend = sparse.csr_array((shares.ravel(), columns.ravel(), starts), (n, d * size))
         self.blend.eliminate_zeros()
+        self._gather = self.blend.T
 
     def counts(self, weights: np.ndarray) -> np.ndarray:
         "The weight of the rows, gathered on the levels."
-        return (self.blend.T @ weights).reshape(self.levels.shape)
+        return (self._gather @ weights).reshape(self.levels.shape)
 
     def at_cells(self, table: np.ndarray) -> np.ndarray:
         "A function given at the levels, read at every cell: shape (d, n), NaN where missing."

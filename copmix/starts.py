@@ -18,16 +18,22 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .base import _standardize
 
-# %% ../nbs/07c_starts.ipynb #1898388b
+# %% ../nbs/07c_starts.ipynb #badf8146
+def _views(X: np.ndarray) -> tuple[np.ndarray, ...]:
+    "Y, its whitened principal components, their variances and their Pearson scores."
+    Y = _standardize(X)
+    U, D, _ = np.linalg.svd(Y, full_matrices=False)
+    kept = D >= 1e-6 * D[0]
+    white = _standardize(U[:, kept])
+    return Y, white, D[kept] ** 2 / len(X), (white**4).mean(axis=0) - (white**3).mean(axis=0) ** 2
+
+
 def _partition(
     number: int, X: np.ndarray, weights: np.ndarray, m: int, rng: np.random.Generator
 ) -> np.ndarray:
     "Labels from the start with this number."
-    Y = _standardize(X)
-    U, D, _ = np.linalg.svd(Y, full_matrices=False)
-    kept = D > 1e-6 * D[0]
-    white, D = _standardize(U[:, kept]), D[kept]
-    half = white * np.sqrt(D)
+    Y, white, variances, pearson = _views(X)
+    half = white * variances**0.25
     match number:
         case 2:
             some = half[rng.permutation(len(X))[: max(1500, 10 * m)]]
@@ -35,8 +41,7 @@ def _partition(
             centres = [some[groups == group].mean(axis=0) for group in np.unique(groups)]
             return cdist(half, centres).argmin(axis=1)
         case 3:
-            two_groups = (white**4).mean(axis=0) - (white**3).mean(axis=0) ** 2
-            view = white[:, np.argsort(two_groups)[: max(m - 1, 1)]]
+            view = white[:, np.argsort(pearson)[: max(m - 1, 1)]]
         case 4:
             view = _standardize(rankdata(X, axis=0, nan_policy="omit"))
         case _:
@@ -44,6 +49,17 @@ def _partition(
     kmeans = KMeans(m, n_init=6 if number < 5 else 1, random_state=int(rng.integers(2**31)))
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return kmeans.fit_predict(view, sample_weight=weights)  # a view may merge distinct rows
+
+# %% ../nbs/07c_starts.ipynb #8bec0276
+def _ridge(X: np.ndarray) -> float:
+    "The noise to add to the scores, as a share of their variance."
+    whole = X[~np.isnan(X).any(axis=1)]
+    if len(whole) < 5 * X.shape[1]:
+        return 1e-3
+    _, white, variances, pearson = _views(whole[:: 1 + len(whole) // 20_000])
+    curved = ((white[:, variances < 0.01] ** 4).mean(axis=0) > 3.5).any()
+    limits = np.r_[1e-3, variances[pearson < 2.3] / 100, [] if curved else variances / 10]
+    return max(limits.min(), 1e-8)
 
 # %% ../nbs/07c_starts.ipynb #a9d2b202
 def _reseed(

@@ -200,3 +200,18 @@ def test_restarts_differ_and_workers_change_nothing(monkeypatch):
 def test_bad_arguments(options, fit, message):
     with pytest.raises(ValueError, match=message):
         CopulaMixture(3, **options).fit(X, **fit)
+
+
+@pytest.mark.parametrize(("d", "noise"), [(2, 0.1), (2, 0.003), (5, 0.03), (10, 0.01)])
+def test_clusters_that_differ_only_in_a_thin_direction(d, noise):
+    rng, labels = np.random.default_rng(0), np.arange(400) % 2
+    rows = rng.normal(size=(400, 1)) + noise * rng.normal(size=(400, d))
+    rows[:, 0] += 7 * noise * labels
+    assert agreement(labels, CopulaMixture(2, random_state=0).fit_predict(rows)) > 0.95
+
+
+@pytest.mark.parametrize("small", [1e-3, 1e-5])
+def test_one_small_weight_does_not_multiply_the_other_rows(small):
+    model, weights = CopulaMixture(3, init=LABELS), np.r_[small, np.ones(len(X) - 1)]
+    plain = model.fit(X).bandwidths_
+    assert np.allclose(model.fit(X, sample_weight=weights).bandwidths_, plain, rtol=0.1)

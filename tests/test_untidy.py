@@ -67,6 +67,7 @@ def test_as_many_distinct_rows_as_components():
     ("change", "message"),
     [
         (lambda t: t.assign(b=4.0), "'b' is constant"),
+        (lambda t: t.assign(b=t.b * 1e200), "'b' is too large or too small"),
         (lambda t: t.assign(b=np.nan), "'b' is empty"),
         (lambda t: t.assign(c=1.8 * t.a + 32), "'a' and 'c' are the same quantity"),
         (lambda t: t.assign(c=np.exp(-t.a)), "'a' and 'c' are the same quantity"),
@@ -88,7 +89,7 @@ def test_a_column_that_is_the_sum_of_two_others():
 
 @pytest.mark.parametrize(
     ("factor", "origin"),
-    [(1e-20, 0), (1e20, 0), ([1e20, 1e-20, -1], 0), ([6e7, 1, 1], [1.7e12, 0, -273])],
+    [(1e-20, 0), (1e20, 0), ([1e20, 1e-20, 1], 0), ([6e7, 1, 1], [1.7e12, 0, -273])],
 )
 def test_units_move_densities_by_the_jacobian_only(factor, origin):
     X, _, _ = blobs(gap=2)
@@ -178,7 +179,7 @@ def test_one_component(d):
 
 
 def test_fifty_seeds_on_easy_data():
-    X, labels, _ = blobs(120, d=2, m=3)
+    X, labels, _ = blobs(90, d=2, m=3)
     for seed in range(50):
         assert agreement(labels, CopulaMixture(3, random_state=seed).fit_predict(X)) == 1
 

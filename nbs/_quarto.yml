@@ -1,0 +1,66 @@
+project:
+  type: website
+  output-dir: _docs
+
+format:
+  html:
+    theme: cosmo
+    css: styles.css
+    toc: true
+    html-math-method: mathml  # needs no network
+    code-overflow: wrap
+    grid:
+      body-width: 900px
+  commonmark:
+    wrap: none
+
+website:
+  title: copmix
+  page-navigation: true
+  search: true
+  sidebar:
+    style: docked
+    collapse-level: 2
+    contents:
+      - {text: Overview, href: index.ipynb}
+      - section: The paper
+        contents:
+          - section: 1 · Operators and the objective identity
+            contents:
+              - {text: Grid and kernels, href: 01a_grid.ipynb}
+              - {text: "S, N and M", href: 01b_operators.ipynb}
+              - {text: The bandwidth, href: 01c_bandwidth.ipynb}
+          - {text: "2 · Lemma 1: monotonicity", href: 02_monotonicity.ipynb}
+          - section: 3 · The copula step
+            contents:
+              - {text: Families, href: 03a_copulas.ipynb}
+              - {text: Marginals and dependence, href: 03b_marginals.ipynb}
+              - {text: One shell for every mixture, href: 03c_base.ipynb}
+              - {text: MMCopulaMixture, href: 03d_mm_mixture.ipynb}
+          - {text: 4 · Convergence diagnostics, href: 04_diagnostics.ipynb}
+          - {text: 5 · Simulation, href: 05_simulation.ipynb}
+          - {text: 6 · Iris, href: 06_iris.ipynb}
+      - section: Past the paper
+        contents:
+          - section: 7 · Keeping the copula
+            contents:
+              - {text: Marginals as scores, href: 07a_scores.ipynb}
+              - {text: A monotone step, href: 07b_copula_step.ipynb}
+              - {text: Where to start, href: 07c_starts.ipynb}
+              - {text: CopulaMixture, href: 07d_copula_mixture.ipynb}
+          - section: 8 · How many, and how sure
+            contents:
+              - 08a_selection.ipynb
+              - 08b_resampling.ipynb
+          - section: 9 · Rivals
+            contents:
+              - 09a_rivals.ipynb
+              - 09b_comparison.ipynb
+      - section: In use
+        contents:
+          - 10a_plots.ipynb
+          - 10b_storage.ipynb
+          - 10c_tables.ipynb
+          - 10d_cli.ipynb
+          - {text: Tutorial, href: 10e_tutorial.ipynb}
+          - 11_api.ipynb
