@@ -190,28 +190,33 @@ def _candidate(
         return replace(copula, corr=prior.shrink(scatter, w.sum()))
     return copula
 
-# %% ../nbs/07b_copula_step.ipynb #dab5d6e6
+# %% ../nbs/07b_copula_step.ipynb #eada36a4
+def _penalty(copula: Copula, noise: np.ndarray, size: float, prior: _Prior) -> float:
+    if isinstance(copula, Gaussian | Student):
+        blur = np.diag(np.linalg.inv(copula.corr)) @ noise
+        return prior.penalty(copula.corr, size) + size / 2 * blur
+    return size / 2 * noise.sum()
+
+
 def _update(
     problem: _Problem, w: np.ndarray, old: _Part | None, prior: _Prior, refresh: bool
 ) -> _Part:
     "Fit a component to rows with weights `w`; its maps are estimated afresh if `refresh`."
     data, size, trusted = problem.data, w.sum(), w * old.trust if old else w
     df = old.component.df if old else 8.0 if problem.tied else np.inf
-    shares = data.counts(trusted)
-    if (blind := shares.sum(axis=1) < 1e-6 * size).any():  # columns that none of these rows has
-        shares[blind] = data.counts(data.weights)[blind]
-    shares /= shares.sum(axis=1, keepdims=True)
+    shares = data.shares(trusted)
 
     def mean(table: np.ndarray) -> np.ndarray:
         return np.einsum("kl,kl->k", shares, table)[:, None]
 
+    # The maps.
     ties = mean(data.ties)
     if old and not refresh:
         scores, bandwidth = old.component.scores, old.component.bandwidth
     else:
         scores, bandwidth = _estimate_map(data.levels, shares, ties, size, df, problem.bandwidth)
 
-    # Standardise the scores by their observed cells, and add the noise E.
+    # The scores, standardised with the noise E included, and their correlation S.
     table, log_slopes = scores(data.levels)
     centre, noise = mean(table), ties * np.exp(2 * mean(log_slopes))
     unit = np.sqrt((mean((table - centre) ** 2) + noise) / (1 - problem.ridge))
@@ -232,11 +237,9 @@ def _update(
     scores = scores.standardized(centre + unit * shift, unit * sd)
     log_jacobian = data.blend @ (log_slopes - np.log(unit * sd)).ravel()
 
+    # The copula.
     def part(copula: Copula, log_p: np.ndarray, trust: np.ndarray | float, df: float) -> _Part:
-        penalty = size / 2 * noise.sum()
-        if isinstance(copula, Gaussian | Student):
-            blur = size / 2 * np.diag(np.linalg.inv(copula.corr)) @ noise
-            penalty = prior.penalty(copula.corr, size) + blur
+        penalty = _penalty(copula, noise, size, prior)
         if len(problem.families) > 1:
             penalty += copula.n_parameters / 2 * np.log1p(size)
         component = _Component(scores, copula, df, bandwidth)

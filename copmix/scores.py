@@ -140,9 +140,12 @@ class _Levels:
         self.blend.eliminate_zeros()
         self._gather = self.blend.T
 
-    def counts(self, weights: np.ndarray) -> np.ndarray:
-        "The weight of the rows, gathered on the levels."
-        return (self._gather @ weights).reshape(self.levels.shape)
+    def shares(self, weights: np.ndarray) -> np.ndarray:
+        "The weight of the rows, gathered on each column's levels and scaled to sum to 1."
+        counts = (self._gather @ weights).reshape(self.levels.shape)
+        if (blind := counts.sum(axis=1) < 1e-6 * weights.sum()).any():  # none of these rows has it
+            counts[blind] = (self._gather @ self.weights).reshape(counts.shape)[blind]
+        return counts / counts.sum(axis=1, keepdims=True)
 
     def at_cells(self, table: np.ndarray) -> np.ndarray:
         "A function given at the levels, read at every cell: shape (d, n), NaN where missing."

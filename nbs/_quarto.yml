@@ -6,13 +6,13 @@ format:
   html:
     theme: cosmo
     css: styles.css
+    filters: [no_source_links.lua]
     toc: true
+    tbl-colwidths: false
     html-math-method: mathml  # needs no network
     code-overflow: wrap
     grid:
       body-width: 900px
-  commonmark:
-    wrap: none
 
 website:
   title: copmix
