@@ -60,14 +60,16 @@ def _trial(problem: _Problem, labels: np.ndarray, m: int) -> _State:
 def _choose(trials: list[_State], w: np.ndarray) -> _State:
     "Among the fits that are not clearly worse than the best, the one most like all the others."
     best = min(trials, key=lambda state: state.loss)
-    errors = [
-        np.sqrt(np.cov(s.log_density - best.log_density, aweights=w) / w.sum()) for s in trials
-    ]
-    close = [k for k, s in enumerate(trials) if s.loss <= best.loss + 2 * errors[k]]
+    gaps = [state.log_density - best.log_density for state in trials]
+    errors = [np.sqrt(np.cov(gap, aweights=w) / w.sum()) for gap in gaps]
+    tied = [state for state, error in zip(trials, errors) if state.loss <= best.loss + 3 * error]
     labels = [state.posteriors.argmax(axis=0) for state in trials]
-    alike = np.array([[adjusted_rand_score(labels[k], other) for other in labels] for k in close])
-    typical = alike[alike.sum(axis=1).argmax()]
-    return min((trials[k] for k in close if typical[k] > 0.8), key=lambda state: state.loss)
+
+    def support(state: _State) -> tuple[float, float]:
+        own = state.posteriors.argmax(axis=0)
+        return sum(adjusted_rand_score(own, other) for other in labels), -state.loss
+
+    return max(tied, key=support)
 
 # %% ../nbs/07d_copula_mixture.ipynb #40b3553f
 def _found_rare_group(challenger: _State, moved: int, best: _State, w: np.ndarray) -> bool:
