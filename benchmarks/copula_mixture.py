@@ -77,8 +77,11 @@ def speed():
     means = [X[poor == j].mean(axis=0) for j in range(4)]
 
     def step(model):
-        short = seconds(model.set_params(max_iter=2, tol=0), X)
-        return (seconds(model.set_params(max_iter=20), X) - short) / (model.n_iter_ - 2)
+        short, long = (
+            min(seconds(model.set_params(max_iter=steps, tol=0), X) for _ in range(3))
+            for steps in (2, 40)
+        )
+        return (long - short) / (model.n_iter_ - 2)
 
     ours = step(CopulaMixture(4, copula="gaussian", init=poor))
     theirs = step(GaussianMixture(4, init_params="random", means_init=means, random_state=0))

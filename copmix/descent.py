@@ -6,9 +6,9 @@
 __all__ = []
 
 # %% ../nbs/07b_copula_step.ipynb #a270f8f7
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -47,13 +47,12 @@ def _radial(distance: np.ndarray, dim: np.ndarray, df: float | np.ndarray) -> np
 def _distances(z: np.ndarray, corr: np.ndarray) -> tuple[np.ndarray, ...]:
     "For the observed part of each row: squared distance, dimension and log det of its R."
     root = np.linalg.cholesky(corr)
-    dim, log_det = np.array(len(z)), 2 * np.log(np.diag(root)).sum()
-    if np.isnan(z.sum()):
-        dim = dim - np.isnan(z).sum(axis=0)
-        z, log_det_missing, _ = _fill(z, corr, np.zeros(z.shape[1]))
-        log_det = log_det + log_det_missing
-    white = np.linalg.inv(root) @ z
-    return np.einsum("ki,ki->i", white, white), dim, log_det
+    white, log_det = np.linalg.inv(root) @ z, 2 * np.log(np.diag(root)).sum()
+    distance = np.einsum("ki,ki->i", white, white)
+    if not (np.isnan(distance).any() and np.isnan(z).any()):  # the first is the cheaper look
+        return distance, np.array(len(z)), log_det
+    filled, log_det_missing, _ = _fill(z, corr, np.zeros(z.shape[1]))
+    return _distances(filled, corr)[0], (~np.isnan(z)).sum(axis=0), log_det + log_det_missing
 
 
 def _log_latent(z: np.ndarray, copula: Copula, df: float) -> np.ndarray:
@@ -319,14 +318,16 @@ def _descend(problem: _Problem, start: np.ndarray, tol: float) -> Iterator[tuple
     if problem.tied and (problem.data.complete or len(problem.families) > 1):
         state = _untie(problem, start, state)
     yield state.loss, state
-    for step in count():
+    kinds = deque(["maps", "prior", "neither"])  # what a proposal renews
+    while True:
         before = state
-        # New maps cost more than the rest of a step, so they come first only one time in three.
-        for refresh, prior in (step % 3 == 0, None), (step % 3 != 0, None), (False, before.prior):
-            proposal = _propose(problem, before.posteriors, before.parts, refresh, prior)
+        for _ in range(len(kinds)):
+            prior = before.prior if kinds[0] == "neither" else None
+            proposal = _propose(problem, before.posteriors, before.parts, kinds[0] == "maps", prior)
             state = proposal if proposal.loss < state.loss else state
             if state.loss < before.loss - tol:
                 break
+            kinds.rotate(-1)
         yield state.loss, state
         if state is before:
             return

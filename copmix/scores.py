@@ -149,9 +149,11 @@ class _Levels:
 
     def at_cells(self, table: np.ndarray) -> np.ndarray:
         "A function given at the levels, read at every cell: shape (d, n), NaN where missing."
-        cells = np.diff(table, append=0).take(self.index)
-        cells *= self.fraction
-        return np.add(cells, table.take(self.index), out=cells)
+        cells, rises = np.empty(self.index.shape), np.diff(table, append=0)
+        for column, i, fraction in zip(cells, self.index, self.fraction):  # one fits in the cache
+            np.multiply(rises.take(i), fraction, out=column)
+            column += table.take(i)
+        return cells
 
 # %% ../nbs/07a_scores.ipynb #e2287787
 _SKEWS = [(10, 2), (6, 1.5), (4, 1), (3, 0.7), (2.3, 0.5), (1.8, 0.4), (1.4, 0.3), (1.1, 0.25)]

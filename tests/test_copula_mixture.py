@@ -1,5 +1,7 @@
 """CopulaMixture keeps its promises: a true density, a falling objective, scikit-learn's manners."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +18,7 @@ from sklearn.utils.estimator_checks import (
 )
 
 import copmix.copula_mixture
+import copmix.descent
 from copmix import CopulaMixture, paper_mixture
 from copmix.copulas import FAMILIES, Clayton, Frank, Gaussian, Gumbel, Student
 
@@ -215,3 +218,22 @@ def test_one_small_weight_does_not_multiply_the_other_rows(small):
     model, weights = CopulaMixture(3, init=LABELS), np.r_[small, np.ones(len(X) - 1)]
     plain = model.fit(X).bandwidths_
     assert np.allclose(model.fit(X, sample_weight=weights).bandwidths_, plain, rtol=0.1)
+
+
+def test_a_step_takes_about_one_proposal_even_near_the_end(monkeypatch):
+    calls, propose = [], copmix.descent._propose
+    monkeypatch.setattr(
+        copmix.descent, "_propose", lambda *a, **k: calls.append(1) or propose(*a, **k)
+    )
+    model = CopulaMixture(3, copula="gaussian", init=LABELS, max_iter=60, tol=0).fit(X)
+    assert model.n_iter_ > 20 and len(calls) < 1.5 * model.n_iter_
+
+
+@pytest.mark.parametrize(("lead", "chosen"), [(2.5, 1), (3.5, 0)])
+def test_one_start_must_lead_clearly_to_overrule_those_that_agree(lead, chosen):
+    n, noise = 400, np.resize([-1.0, 1.0], 400)  # so the standard error is 1 / 20
+    halves, stripes = np.eye(2)[np.arange(n) // 200].T, np.eye(2)[np.arange(n) % 2].T
+    lone = SimpleNamespace(loss=-lead / 20, log_density=noise + lead / 20, posteriors=stripes)
+    usual = SimpleNamespace(loss=0.0, log_density=np.zeros(n), posteriors=halves)
+    trials = [lone] + [usual] * 7
+    assert copmix.copula_mixture._choose(trials, np.ones(n)) is trials[chosen]
