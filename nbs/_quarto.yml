@@ -6,7 +6,7 @@ format:
   html:
     theme: cosmo
     css: styles.css
-    filters: [no_source_links.lua]
+    filters: [api_links.lua]
     toc: true
     tbl-colwidths: false
     html-math-method: mathml  # needs no network
