@@ -38,7 +38,7 @@ def _refuse_twins(X: np.ndarray, names: Sequence[str]) -> None:
             and min(np.ptp(first - second), np.ptp(first + second)) == 0
         ):
             raise ValueError(
-                f"Columns {names[a]} and {names[b]} are the same quantity twice: each is a "
+                f"Columns {names[a]!r} and {names[b]!r} are the same quantity twice: each is a "
                 "monotone function of the other. Drop one of them."
             )
 
@@ -55,9 +55,9 @@ def _check_spread(X: np.ndarray, names: Sequence[str], n_components: int) -> Non
         low, high = np.fmin.reduce(column), np.fmax.reduce(column)
         if not low < high:
             state = "empty" if np.isnan(low) else "constant"
-            raise ValueError(f"Column {name} is {state}, so it has no density. Drop it.")
+            raise ValueError(f"Column {name!r} is {state}, so it has no density. Drop it.")
         if not 1e-140 < max(-low, high) < 1e140:
-            raise ValueError(f"Column {name} is too large or too small to square. Rescale it.")
+            raise ValueError(f"Column {name!r} is too large or too small to square. Rescale it.")
     if all(len(pd.DataFrame(rows).drop_duplicates()) < n_components for rows in (X[:1000], X)):
         raise ValueError(
             f"Too few rows: there are fewer distinct rows than the {n_components} components. "
@@ -177,9 +177,13 @@ class BaseMixture(DensityMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: None = None) -> Self:
         """Fit the mixture to the rows of `X`; `y` is ignored."""
-        X, rng = self._training_rows(X), _generator(self.random_state)
-        steps = self._steps(X, _start(self.init, X, self.n_components, rng), rng)
-        return self._finish(steps, X, numbered=not isinstance(self.init, str))
+        X = self._training_rows(X)
+        return self._finish(self._run(X), X, numbered=not isinstance(self.init, str))
+
+    def _run(self, X: np.ndarray) -> _Steps:
+        "The steps from the start that `init` asks for."
+        rng = _generator(self.random_state)
+        return self._steps(X, _start(self.init, X, self.n_components, rng), rng)
 
     def _finish(self, steps: _Steps, X: np.ndarray, numbered: bool) -> Self:
         "Run the steps and keep the result, in order of weight unless the caller `numbered` it."
@@ -227,7 +231,7 @@ class BaseMixture(DensityMixin, BaseEstimator):
         _check_number(self.tol, "tol", Real, 0)
         self.__dict__.pop("weights_", None)  # a refused refit must not pass for the old fit
         rows = self._rows(X, reset=True)
-        _check_spread(rows, [repr(name) for name in self._names()], self.n_components)
+        _check_spread(rows, self._names(), self.n_components)
         return rows
 
     def _log_joint(self, X: np.ndarray, smoothed: bool) -> np.ndarray:

@@ -198,7 +198,7 @@ class CopulaMixture(BaseMixture):
         rng, named = _generator(self.random_state), isinstance(self.init, str)
         used = slice(None) if w.all() else w > 0
         if not w.all():
-            _check_spread(X[used], [repr(name) for name in self._names()], m)
+            _check_spread(X[used], self._names(), m)
         problem = self._problem(X[used], w[used], known[used], self._families())
         if named:
             start = self._search(X[used], w[used], known[used], problem.families, rng)
@@ -268,8 +268,8 @@ class CopulaMixture(BaseMixture):
         keys = [factorize(labels)[0].tobytes() for labels in starts]  # equal starts run once
         distinct = dict(zip(keys, starts))
         fits = Parallel(self.n_jobs)(delayed(_trial)(problem, s, m) for s in distinct.values())
-        trials = [dict(zip(distinct, fits))[key] for key in keys]
-        best = _choose(trials, w)
+        trials = dict(zip(distinct, fits))
+        best = _choose([trials[key] for key in keys], w)
         if self.init == "auto" and self.n_init > 1:
             labels, moved = _reseed(some, best.posteriors, best.log_density)
             labels = np.where(known >= 0, known, labels)

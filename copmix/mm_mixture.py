@@ -244,11 +244,6 @@ class MMCopulaMixture(BaseMixture):
         paper |= dict(tol=1e-8, relative_tol=True, max_iter=1000)
         return cls(n_components, **paper | overrides)
 
-    def fit(self, X: ArrayLike, y: None = None) -> Self:
-        """Fit the mixture to the rows of `X`; `y` is ignored."""
-        X = self._training_rows(X)
-        return self._finish(self._run(X), X, numbered=not isinstance(self.init, str))
-
     def _run(self, X: np.ndarray) -> _Steps:
         rng, m = _generator(self.random_state), self.n_components
         init = _gaussian_start(X, m, rng) if self._starts("auto", "gmm") else self.init

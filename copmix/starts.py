@@ -10,13 +10,13 @@ import warnings
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
 from .base import _standardize
+from .diagnostics import match_labels
 
 # %% ../nbs/07c_starts.ipynb #badf8146
 def _views(X: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -81,6 +81,5 @@ def _reseed(
 # %% ../nbs/07c_starts.ipynb #21eecdf7
 def _renumber(labels: np.ndarray, known: np.ndarray, m: int) -> np.ndarray:
     "`labels`, renumbered to agree with `known` (-1 for unknown) and then overruled by it."
-    agreement = np.zeros((m, m))
-    np.add.at(agreement, (labels[known >= 0], known[known >= 0]), 1)
-    return np.where(known >= 0, known, linear_sum_assignment(-agreement)[1][labels])
+    told = known >= 0
+    return np.where(told, known, match_labels(known[told], labels[told], m)[labels])
