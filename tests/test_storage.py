@@ -1,4 +1,4 @@
-"""Models survive saving. Run this file as a script to write the fixtures in tests/data afresh."""
+"""Models survive saving, and the files that a release wrote give the answers that it gave."""
 
 import json
 import os
@@ -10,17 +10,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from answers import answers
 from sklearn.exceptions import NotFittedError
 
-from copmix import CopulaMixture, MMCopulaMixture, load, paper_mixture, save
+from copmix import CopulaMixture, MMCopulaMixture, load, save
 from copmix.copulas import FAMILIES, Frank, Student
 from copmix.rivals import NPEM
 
 DATA = Path(__file__).parent / "data"
-FIXTURES = {
-    "copula_v1": CopulaMixture(3, random_state=0),
-    "mm_v1": MMCopulaMixture(3, grid_size=24, random_state=0),
-}
+STORED = sorted([*DATA.glob("format*/*.copmix"), *DATA.glob("format*/*.pickle")])
 rng = np.random.default_rng(0)
 GROUPS = np.repeat([0, 1], 60)
 X = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 120) + 6 * GROUPS[:, None]
@@ -61,12 +59,28 @@ def test_round_trip(model, path):
         np.testing.assert_array_equal(again.sample(5)[0], model.sample(5)[0])
 
 
-@pytest.mark.parametrize("name", FIXTURES)
+@pytest.mark.parametrize("name", ["copula_v1", "mm_v1"])
 def test_version_1_files_still_predict_as_they_did(name):
     expected, model = pd.read_csv(DATA / f"{name}.csv"), load(DATA / f"{name}.copmix")
     rows = expected[["x", "y"]]
     np.testing.assert_allclose(model.score_samples(rows), expected.log_density, atol=1e-9)
     np.testing.assert_allclose(model.predict_proba(rows), expected[["0", "1", "2"]], atol=1e-9)
+
+
+@pytest.mark.parametrize("file", STORED, ids=lambda file: f"{file.parent.name}/{file.name}")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_stored_model_keeps_its_answers_and_can_be_saved_again(file, path):
+    expected = json.loads(file.with_suffix(".json").read_text())
+    stored = load(file) if file.suffix == ".copmix" else pickle.loads(file.read_bytes())
+    save(stored, path)
+    for model in stored, load(path):
+        rows = np.array(expected["rows"])
+        if hasattr(model, "feature_names_in_"):
+            rows = pd.DataFrame(rows, columns=model.feature_names_in_)
+        for name, value in answers(model, rows).items():
+            np.testing.assert_allclose(value, expected[name], 1e-8, 1e-12, err_msg=name)
+        assert [copula.name for copula in model.copulas_] == expected["families"]
+        assert "".join(map(str, model.labels_)) == expected["labels_"]
 
 
 def test_what_cannot_be_saved_leaves_the_old_file(path):
@@ -131,14 +145,3 @@ def test_edited_files(path, change, message):
             archive.writestr(name, data)
     with pytest.raises(ValueError, match=message):
         load(path)
-
-
-if __name__ == "__main__":  # Only before a format is released: afterwards, add a version.
-    DATA.mkdir(exist_ok=True)
-    rows = pd.DataFrame(paper_mixture().sample(300, 0)[0].round(3), columns=["x", "y"])
-    probes = pd.concat([rows[:8], 10 * rows[:2]], ignore_index=True)
-    for name, model in FIXTURES.items():
-        save(model.fit(rows), DATA / f"{name}.copmix")
-        expected = probes.join(pd.DataFrame(model.predict_proba(probes)))
-        expected["log_density"] = model.score_samples(probes)
-        expected.to_csv(DATA / f"{name}.csv", index=False)
