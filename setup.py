@@ -3,7 +3,7 @@
 from configparser import ConfigParser
 from pathlib import Path
 
-from setuptools import setup
+from setuptools import find_packages, setup
 
 parser = ConfigParser()
 parser.read("settings.ini", encoding="utf-8")
@@ -20,7 +20,7 @@ setup(
     author=settings["author"],
     keywords=settings["keywords"].split(),
     license="Apache-2.0",
-    packages=["copmix"],
+    packages=find_packages(include=["copmix", "copmix.*"]),
     package_data={"copmix": ["py.typed"]},
     python_requires=f">={settings['min_python']}",
     install_requires=settings["requirements"].split(),

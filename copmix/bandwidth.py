@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from scipy.signal import correlate
 from sklearn.utils import check_array, gen_batches
 
-from .grid import Grid, _mesh, _roots
+from .grid import Grid, matrix_roots, mesh
 
 # %% ../nbs/01c_bandwidth.ipynb #8c675179
 def _sphere(X: ArrayLike, weights: ArrayLike | None) -> tuple[np.ndarray, ...]:
@@ -31,7 +31,7 @@ def _sphere(X: ArrayLike, weights: ArrayLike | None) -> tuple[np.ndarray, ...]:
     rows = rows - rows[0]  # so that a constant column is exactly 0
     rows -= w @ rows / w.sum()
     try:
-        root, inverse = _roots((rows.T * w) @ rows / (w.sum() - 1), symmetric=True)
+        root, inverse = matrix_roots((rows.T * w) @ rows / (w.sum() - 1), symmetric=True)
     except ValueError:
         raise ValueError(
             "The rows' covariance is not positive definite: a column is constant or a linear "
@@ -40,14 +40,14 @@ def _sphere(X: ArrayLike, weights: ArrayLike | None) -> tuple[np.ndarray, ...]:
     return rows @ inverse.T, w, root
 
 # %% ../nbs/01c_bandwidth.ipynb #2c24eea5
-def _normal_scale(n: float, d: int) -> float:
+def normal_scale(n: float, d: int) -> float:
     return (4 / (n * (d + 2))) ** (2 / (d + 4))
 
-
+# %% ../nbs/01c_bandwidth.ipynb #355c8f03
 def normal_bandwidth(X: ArrayLike, weights: ArrayLike | None = None) -> np.ndarray:
     """The matrix H of the normal scale rule; the arguments are those of `plugin_bandwidth`."""
     Y, w, root = _sphere(X, weights)
-    return _normal_scale(w.sum(), Y.shape[1]) * root @ root.T
+    return normal_scale(w.sum(), Y.shape[1]) * root @ root.T
 
 # %% ../nbs/01c_bandwidth.ipynb #1bf437a3
 def _pairs(Y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,7 +57,7 @@ def _pairs(Y: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         grid = Grid.around(np.clip(Y, -8, 8), 0, {1: 2048, 2: 192, 3: 56}[d])
         counts = (grid.interpolation(Y).T @ p).reshape(grid.shape)
         shares = correlate(counts, counts, method="fft")
-        lags = _mesh(np.outer(grid.step, np.arange(1 - grid.size, grid.size)))
+        lags = mesh(np.outer(grid.step, np.arange(1 - grid.size, grid.size)))
         return lags[shares > 1e-15], shares[shares > 1e-15]
     a, b = np.triu_indices(n, 1)
     return np.r_[np.zeros((1, d)), Y[a] - Y[b]], np.r_[p @ p, 2 * p[a] * p[b]]
@@ -109,7 +109,7 @@ def _minimise(psi: dict[_Index, float], n: float, d: int) -> np.ndarray:
         pi = variance + (slope * (L @ L.T)).sum() / 4
         return np.log(pi), (slope @ L - variance * np.linalg.inv(L).T).ravel() / pi
 
-    start = np.sqrt(_normal_scale(n, d)) * np.eye(d).ravel()
+    start = np.sqrt(normal_scale(n, d)) * np.eye(d).ravel()
     L = minimize(log_pi, start, jac=True, tol=1e-8).x.reshape(d, d)
     return L @ L.T
 

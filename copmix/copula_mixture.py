@@ -6,7 +6,6 @@
 __all__ = ['CopulaMixture']
 
 # %% ../nbs/07d_copula_mixture.ipynb #8fb7a7bd
-import warnings
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, Self
@@ -20,27 +19,22 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 from sklearn.utils import Tags
 
-from copmix.base import (
-    BaseMixture,
-    _check_number,
-    _check_spread,
-    _generator,
-    _named_start,
-    _start,
-    _weighted_logs,
-)
+from .base import BaseMixture, weighted_logs
+from .checks import check_number, check_spread, column_names, generator
 from copmix.copulas import (
     FAMILIES,
     Copula,
     Gaussian,
     Independence,
     Student,
-    _refuse_negative,
     get_copula,
+    refuse_negative,
 )
 from .descent import _begin, _Component, _descend, _Problem, _propose, _State
+from .descent_starts import _partition, _renumber, _reseed, _ridge
+from .jobs import warn
 from .scores import _RULES, _Levels
-from .starts import _partition, _renumber, _reseed, _ridge
+from .starts import named_start, starting_posteriors
 
 # %% ../nbs/07d_copula_mixture.ipynb #c7308113
 def _trial(problem: _Problem, labels: np.ndarray, m: int) -> _State:
@@ -192,24 +186,24 @@ class CopulaMixture(BaseMixture):
             The component of each row, or -1. These rows keep their component during the fit;
             `labels_` is still what `predict` gives.
         """
-        _check_number(self.n_init, "n_init", Integral, 1)
+        check_number(self.n_init, "n_init", Integral, 1)
         X, m = self._training_rows(X), self.n_components
         w, known = _row_weights(sample_weight, len(X)), _known(known_labels, len(X), m)
-        rng, named = _generator(self.random_state), isinstance(self.init, str)
+        rng, named = generator(self.random_state), isinstance(self.init, str)
         used = slice(None) if w.all() else w > 0
         if not w.all():
-            _check_spread(X[used], self._names(), m)
+            check_spread(X[used], column_names(self), m)
         problem = self._problem(X[used], w[used], known[used], self._families())
         if named:
             start = self._search(X[used], w[used], known[used], problem.families, rng)
         else:
-            start = _start(self.init, X, m, rng)[used]
+            start = starting_posteriors(self.init, X, m, rng)[used]
         start = np.where(known[used, None] >= 0, np.eye(m)[known[used]], start)
         steps = _descend(problem, np.ascontiguousarray(start.T), self.tol)
         self._finish(steps, X, numbered=not named or bool((known >= 0).any()))
         if len(np.unique(self.labels_)) < m:
             message = "A component ended with no rows of its own. Try fewer components."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(message, ConvergenceWarning)
         return self
 
     def _families(self) -> list[Copula]:
@@ -241,7 +235,7 @@ class CopulaMixture(BaseMixture):
         if self.init == "auto":
             return _partition(number, X, w, self.n_components, rng)
         filled = np.nan_to_num(X - np.ma.median(np.ma.masked_invalid(X), axis=0).filled(0))
-        return _named_start(str(self.init), filled, self.n_components, rng)
+        return named_start(str(self.init), filled, self.n_components, rng)
 
     def _search(
         self,
@@ -275,14 +269,14 @@ class CopulaMixture(BaseMixture):
             labels = np.where(known >= 0, known, labels)
             if _found_rare_group(challenger := _trial(problem, labels, m), moved, best, w):
                 best = challenger
-        return softmax(_weighted_logs(X, best.sizes, [p.component for p in best.parts]), axis=1)
+        return softmax(weighted_logs(X, best.sizes, [p.component for p in best.parts]), axis=1)
 
     def _mixture(self, state: _State, X: np.ndarray) -> tuple[np.ndarray, list[_Component]]:
         sizes = state.sizes
         self.n_parameters_ = len(sizes) - 1.0
         for part, size in zip(state.parts, sizes):
             if part.component.copula.positive_only and self.copula != "auto":
-                _refuse_negative(part.component.copula, part.scatter, size, self._names())
+                refuse_negative(part.component.copula, part.scatter, size, column_names(self))
             self.n_parameters_ += _count_parameters(part.component, size, state)
         return sizes / sizes.sum(), [part.component for part in state.parts]
 

@@ -431,12 +431,13 @@ class Clayton(OneParameter):
         return curve
 
 # %% ../nbs/03a_copulas.ipynb #dd9320a2
-def _log_sum(terms: np.ndarray) -> np.ndarray:
+#| code-fold: true
+def log_sum(terms: np.ndarray) -> np.ndarray:
     "log sum exp down the first axis; several times faster than scipy's general version."
     top = terms.max(axis=0)
     return top + np.log(np.exp(np.maximum(terms - top, -100)).sum(axis=0))  # underflow is slow
 
-
+# %% ../nbs/03a_copulas.ipynb #067ff4a7
 def _log_polynomial(log_x: np.ndarray, degree: int, stay: Callable, move: Callable) -> np.ndarray:
     "log sum_k b_k x^k, where b is row `degree` of the triangle."
     log_b = np.r_[0, np.full(degree, -np.inf)]
@@ -447,7 +448,7 @@ def _log_polynomial(log_x: np.ndarray, degree: int, stay: Callable, move: Callab
             log_b[k] += np.log(stay(n, k))
             log_b[k + 1] = np.logaddexp(log_b[k + 1], moved)
     k = np.flatnonzero(log_b > -np.inf)[:, None]
-    return _log_sum(log_b[k] + k * log_x)
+    return log_sum(log_b[k] + k * log_x)
 
 
 def _log1mexp(x: Any) -> np.ndarray:
@@ -480,7 +481,7 @@ class Gumbel(OneParameter):
         sum_a, sum_log_a = a.sum(axis=0), log_a.sum(axis=0)
 
         def curve(theta: float) -> np.ndarray:
-            log_t = _log_sum(theta * log_a)
+            log_t = log_sum(theta * log_a)
             log_x = log_t / theta
             series = _log_polynomial(log_x, d, lambda n, k: n - k / theta, lambda n, k: 1 / theta)
             slopes = d * np.log(theta) + (theta - 1) * sum_log_a + sum_a
@@ -555,8 +556,9 @@ def get_copula(copula: str | Copula, dim: int) -> Copula:
         )
     return Independence(1) if dim == 1 and not member.bivariate else member._neutral(dim)
 
-
-def _refuse_negative(family: Copula, corr: np.ndarray, size: float, names: Sequence[str]) -> None:
+# %% ../nbs/03a_copulas.ipynb #33259efa
+#| code-fold: true
+def refuse_negative(family: Copula, corr: np.ndarray, size: float, names: Sequence[str]) -> None:
     "Raise if a cluster of `size` rows has dependence that the positive-only `family` cannot fit."
     a, b = sorted(divmod(int(corr.argmin()), len(corr)))
     if corr[a, b] < -0.1 and size * corr[a, b] ** 2 > 16:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, stdtrit
 
+from .base import Component
 from .copulas import Copula, Gaussian, Student
 from .scores import _estimate_map, _Levels, _ScoreMap, _ScoreMarginal
 
@@ -75,7 +76,7 @@ def _log_latent(z: np.ndarray, copula: Copula, df: float) -> np.ndarray:
 
 # %% ../nbs/07b_copula_step.ipynb #0b3b8b47
 @dataclass(frozen=True, eq=False)
-class _Component:
+class _Component(Component):
     scores: _ScoreMap
     copula: Copula
     df: float  # of the scores

@@ -48,7 +48,7 @@ class Grid:
     @property
     def nodes(self) -> np.ndarray:
         """Every node, of shape (*shape, d)."""
-        return _mesh(self.axes)
+        return mesh(self.axes)
 
     def integrate(self, f: np.ndarray) -> float:
         """The integral of the function whose values at the nodes are `f`."""
@@ -80,8 +80,8 @@ class Grid:
         shape = len(X), self.size ** X.shape[1]
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape)
 
-
-def _mesh(axes: Any) -> np.ndarray:
+# %% ../nbs/01a_grid.ipynb #ae42a97c
+def mesh(axes: Any) -> np.ndarray:
     "All points with one coordinate from each axis, the coordinates along the last dimension."
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
@@ -103,7 +103,8 @@ KERNELS: dict[str, Kernel] = {
 }
 
 # %% ../nbs/01a_grid.ipynb #c6a62d29
-def _roots(H: ArrayLike, symmetric: bool = False) -> tuple[np.ndarray, np.ndarray]:
+#| code-fold: true
+def matrix_roots(H: ArrayLike, symmetric: bool = False) -> tuple[np.ndarray, np.ndarray]:
     "A root A of H = A A', and its inverse; accurate however much the columns differ in scale."
     H = np.atleast_2d(np.asarray(H, dtype=float))
     if H.shape == H.T.shape and np.isfinite(H).all() and (np.diag(H) > 0).all():
@@ -122,5 +123,5 @@ def _roots(H: ArrayLike, symmetric: bool = False) -> tuple[np.ndarray, np.ndarra
 # %% ../nbs/01a_grid.ipynb #2c49d16a
 def rescale(kernel: Kernel, H: ArrayLike) -> Kernel:
     """The kernel K_H, which has covariance `H` if `kernel` has unit covariance."""
-    inverse = _roots(H)[1]
+    inverse = matrix_roots(H)[1]
     return lambda u: kernel(u @ inverse.T) * abs(np.linalg.det(inverse))

@@ -6,7 +6,7 @@
 __all__ = ['Marginal', 'grid_marginals', 'copula_ratio', 'fit_copula', 'copula_kernel']
 
 # %% ../nbs/03b_marginals.ipynb #9387712c
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,8 +17,9 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtri, softmax
 
+from .checks import check_choice
 from .copulas import Copula
-from .grid import Grid, Kernel, _mesh, _roots, rescale
+from .grid import Grid, Kernel, matrix_roots, mesh, rescale
 
 # %% ../nbs/03b_marginals.ipynb #11b51918
 @dataclass(frozen=True)
@@ -62,8 +63,8 @@ def grid_marginals(grid: Grid, f: np.ndarray) -> list[Marginal]:
     sums = [np.moveaxis(f, k, 0).reshape(grid.size, -1).sum(axis=1) for k in range(f.ndim)]
     return [Marginal(axis, np.pad(values, 1)) for axis, values in zip(wider.axes, sums)]
 
-
-def _scores(marginals: list[Marginal], columns: np.ndarray) -> np.ndarray:
+# %% ../nbs/03b_marginals.ipynb #e0df2049
+def marginal_scores(marginals: list[Marginal], columns: np.ndarray) -> np.ndarray:
     "The normal scores of F_k(x_k), one column to a row, kept off 0 and 1."
     return ndtri(np.clip([f.cdf(x) for f, x in zip(marginals, columns)], 1e-10, 1 - 1e-10))
 
@@ -75,9 +76,9 @@ def copula_ratio(grid: Grid, f: np.ndarray, X: np.ndarray) -> np.ndarray:
     return np.divide(joint, apart, out=np.full(len(X), np.nan), where=joint > 1e-8 * f.max())
 
 # %% ../nbs/03b_marginals.ipynb #be68eaab
-_CRITERIA = ("likelihood", "least-squares", "weighted-least-squares")
+CRITERIA = ("likelihood", "least-squares", "weighted-least-squares")
 
-
+# %% ../nbs/03b_marginals.ipynb #af4a01ec
 def fit_copula(
     family: Copula, grid: Grid, f: np.ndarray, X: np.ndarray, weights: np.ndarray, criterion: str
 ) -> Copula:
@@ -86,24 +87,19 @@ def fit_copula(
     `weights` are the component's posteriors at the rows `X`, and `criterion` is "likelihood",
     "least-squares" or "weighted-least-squares". Rows off the grid are left out.
     """
-    _check_choice(criterion, "criterion", _CRITERIA)
+    check_choice(criterion, "criterion", CRITERIA)
     inside = grid.contains(X)
     X, w = X[inside], np.ones(inside.sum()) if criterion == "least-squares" else weights[inside]
     if not (family.n_parameters and w.any()):
         return family
-    z = _scores(grid_marginals(grid, f), X.T).T
+    z = marginal_scores(grid_marginals(grid, f), X.T).T
     if criterion == "likelihood":
         return family.fit_scores(z, w)
     ratio = copula_ratio(grid, f, X)
     z, w, ratio = (a[~np.isnan(ratio)] for a in (z, w, ratio))
     return _search(family, lambda copula: w @ (np.exp(copula.logpdf_scores(z)) - ratio) ** 2)
 
-# %% ../nbs/03b_marginals.ipynb #af4a01ec
-def _check_choice(value: Any, name: str, choices: Sequence[str]) -> None:
-    if not (isinstance(value, str) and value in choices):
-        raise ValueError(f"Unknown {name} {value!r}. Use one of {', '.join(map(repr, choices))}.")
-
-
+# %% ../nbs/03b_marginals.ipynb #318a92de
 def _search(family: Any, distance: Callable[[Copula], float]) -> Copula:
     "The member at the least distance: a coarse scan, since there can be several dips, then Brent."
     d, elliptical = family.dim, hasattr(family, "corr")
@@ -127,14 +123,14 @@ def copula_kernel(
 ) -> Kernel:
     """K_H made of `copula` and the marginals of `f`; standardised unless `literal`."""
     marginals, d = grid_marginals(grid, f), f.ndim
-    log_c = copula.logpdf_scores(_mesh(_scores(marginals, grid.axes)).reshape(-1, d))
+    log_c = copula.logpdf_scores(mesh(marginal_scores(marginals, grid.axes)).reshape(-1, d))
     heights = [np.maximum(f_k.pdf(x), 1e-300) for f_k, x in zip(marginals, grid.axes)]
-    p = softmax(log_c + _mesh(np.log(heights)).sum(axis=-1).ravel())
+    p = softmax(log_c + mesh(np.log(heights)).sum(axis=-1).ravel())
     K = p.reshape(grid.shape) / grid.step.prod()
     if literal:
-        inverse = _roots(H, symmetric=True)[1]
+        inverse = matrix_roots(H, symmetric=True)[1]
         return lambda u: grid.interpolate(K, u @ inverse.T) * abs(np.linalg.det(inverse))
     x = grid.nodes.reshape(-1, d)
     mean = p @ x  # the moments of the interpolated K, whose cells add step^2 / 6
-    root = _roots(((x - mean).T * p) @ (x - mean) + np.diag(grid.step**2 / 6))[0]
+    root = matrix_roots(((x - mean).T * p) @ (x - mean) + np.diag(grid.step**2 / 6))[0]
     return rescale(lambda t: grid.interpolate(K, mean + t @ root.T) * np.linalg.det(root), H)

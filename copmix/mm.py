@@ -7,7 +7,7 @@ __all__ = ['Floor', 'Link', 'State', 'mm_state', 'mm_step']
 
 # %% ../nbs/02_monotonicity.ipynb #7e9dea91
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,20 +16,18 @@ from scipy import sparse
 from .operators import Smoother
 
 # %% ../nbs/02_monotonicity.ipynb #4ab1001c
-_EPSILON = 1e-10
-
-
 @dataclass(frozen=True)
 class Floor:
-    """1e-10 times a product of Cauchy densities: the least that a component's density can be."""
+    """`mass` times a product of Cauchy densities: the least that a component's density can be."""
 
     centre: np.ndarray
     scale: np.ndarray
+    mass: float = field(default=1e-10, kw_only=True)
 
     def log(self, X: np.ndarray) -> np.ndarray:
         """The log of the floor at the points `X` (..., d)."""
         cauchy = np.log(self.scale / np.pi) - 2 * np.log(np.hypot(self.scale, X - self.centre))
-        return np.log(_EPSILON) + cauchy.sum(axis=-1)
+        return np.log(self.mass) + cauchy.sum(axis=-1)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.special import rel_entr
 
-from .grid import Grid, Kernel, _mesh
+from .grid import Grid, Kernel, mesh
 
 # %% ../nbs/01b_operators.ipynb #f94f902b
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Smoother:
     def from_kernel(cls, grid: Grid, kernel: Kernel, reach: ArrayLike = np.inf) -> Self:
         """Sample `kernel`, already rescaled, at the lags up to `reach` along each axis."""
         most = np.minimum(np.ceil(np.asarray(reach) / grid.step), grid.size - 1)
-        taps = kernel(_mesh([np.arange(-r, r + 1) * step for r, step in zip(most, grid.step)]))
+        taps = kernel(mesh([np.arange(-r, r + 1) * step for r, step in zip(most, grid.step)]))
         if np.shape(taps) != tuple(2 * most + 1):
             raise ValueError("A kernel must turn points of shape (..., d) into one value for each.")
         if not (taps.min() >= 0 and 1e-6 < grid.integrate(taps) < np.inf):

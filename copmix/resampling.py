@@ -6,7 +6,6 @@
 __all__ = ['Bootstrap', 'bootstrap']
 
 # %% ../nbs/08b_resampling.ipynb #802f5a28
-import warnings
 from dataclasses import dataclass
 from itertools import combinations
 from numbers import Integral
@@ -16,14 +15,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .base import BaseMixture, _check_number, _generator
-from .diagnostics import match_labels
-from .selection import _attempts, _copy
+from .base import BaseMixture
+from .checks import check_number, column_names, generator, read_rows
+from .jobs import attempts, warn
+from .labels import match_labels
+from .selection import quiet_copy
 
 # %% ../nbs/08b_resampling.ipynb #f569830b
 def _quantities(model: BaseMixture) -> dict[str, Any]:
     "Each cluster's weight and Kendall's tau; from 3 to 10 columns, the tau of each pair as well."
-    found, names = {"weight": model.weights_}, model._names()
+    found, names = {"weight": model.weights_}, column_names(model)
     if hasattr(model, "copulas_") and len(names) > 1:
         found["tau"] = np.array([copula.tau for copula in model.copulas_])
         for a, b in combinations(range(len(names)), 2) if 2 < len(names) <= 10 else []:
@@ -48,10 +49,12 @@ def _resample(
     "Refit on one resample; return its measurements, and which rows keep their cluster."
     rows = np.random.default_rng(seed).integers(len(X), size=len(X))
     init = model.init if isinstance(model.init, str) else np.asarray(model.init)[rows]
-    refit = _copy(model, seed, init=init).fit(X[rows], **{k: v[rows] for k, v in given.items()})
+    refit = quiet_copy(model, seed, init=init).fit(
+        X[rows], **{k: v[rows] for k, v in given.items()}
+    )
     found = refit.predict(X)
     order = match_labels(found, labels, model.n_components)
-    refit.weights_, refit._components = refit.weights_[order], [refit._components[j] for j in order]
+    refit.weights_, refit.components_ = refit.weights_[order], [refit.components_[j] for j in order]
     return *_measure(refit, nodes), found == order[labels]
 
 # %% ../nbs/08b_resampling.ipynb #bc27d2a7
@@ -110,22 +113,22 @@ def bootstrap(
     **fit_params
         The `sample_weight` or `known_labels` of the fit, which are resampled with the rows.
     """
-    _check_number(n_resamples, "n_resamples", Integral, 2)
+    check_number(n_resamples, "n_resamples", Integral, 2)
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, as 0.95 does, not {level}.")
-    labels, rows, m = model.predict(X), model._rows(X), len(model.weights_)
+    labels, rows, m = model.predict(X), read_rows(model, X), len(model.weights_)
     given = {name: np.asarray(value) for name, value in fit_params.items() if value is not None}
     if any(len(value) != len(rows) for value in (model.labels_, *given.values())):
         raise ValueError(f"Give the {len(model.labels_)} rows that the model was fitted to.")
     ends = np.reshape([f.ppf([0.005, 0.995]) for fs in _marginals(model) for f in fs], (m, -1, 2))
     nodes = np.linspace(ends[..., 0], ends[..., 1], 100, axis=-1)
-    rng = _generator(model.random_state if random_state is None else random_state)
-    blank = _copy(model, 0)
+    rng = generator(model.random_state if random_state is None else random_state)
+    blank = quiet_copy(model, 0)
     cases = [
         (blank, rows, labels, nodes, given, int(s)) for s in rng.integers(2**31, size=n_resamples)
     ]
     measured, kept, notes = [], np.zeros(len(rows)), []
-    for result, note in _attempts(_resample, cases, n_jobs, verbose):
+    for result, note in attempts(_resample, cases, n_jobs, verbose):
         notes += [note] if note else []
         if result is not None:
             measured.append(result[:2])
@@ -135,7 +138,7 @@ def bootstrap(
     if notes:
         failed = n_resamples - len(measured)
         counts = f"Of {n_resamples} refits, {failed} failed and {len(notes) - failed} warned"
-        warnings.warn(f"{counts}. The first said: {notes[0]}", stacklevel=2)
+        warn(f"{counts}. The first said: {notes[0]}")
 
     def table(estimate: np.ndarray, draws: np.ndarray, index: pd.Index) -> pd.DataFrame:
         low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
@@ -148,7 +151,7 @@ def bootstrap(
         [range(m), _quantities(model)], names=["cluster", "quantity"]
     )
     j, k, _ = np.indices(nodes.shape).reshape(3, -1)
-    columns = pd.Categorical.from_codes(k, model._names())
+    columns = pd.Categorical.from_codes(k, column_names(model))
     points = pd.MultiIndex.from_arrays(
         [j, columns, nodes.ravel()], names=["cluster", "column", "x"]
     )

@@ -19,10 +19,11 @@ from scipy.interpolate import BSpline
 from scipy.spatial.distance import cdist
 from sklearn.utils import gen_batches
 
-from .base import BaseMixture, _Steps
-from .copulas import Copula, _log_sum, get_copula
+from .base import BaseMixture, Component, Steps
+from .checks import column_names
+from .copulas import Copula, get_copula, log_sum
 from .grid import Grid
-from .marginals import Marginal, _scores
+from .marginals import Marginal, marginal_scores
 
 # %% ../nbs/09a_rivals.ipynb #68cb84b2
 _FINE = 16  # nodes to a bandwidth
@@ -95,7 +96,7 @@ def _bandwidths(rule: Any, X: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
 
 # %% ../nbs/09a_rivals.ipynb #a70a5e6c
 @dataclass(frozen=True)
-class _Product:
+class _Product(Component):
     marginals: tuple[_Kde, ...]
     smoothed: bool
 
@@ -124,7 +125,7 @@ class _Coupled(_Product):
     copula: Copula
 
     def _log_copula(self, X: np.ndarray) -> np.ndarray:
-        return self.copula.logpdf_scores(_scores(list(self.marginals), X.T).T)
+        return self.copula.logpdf_scores(marginal_scores(list(self.marginals), X.T).T)
 
 
 def _marginals(X: np.ndarray, w: np.ndarray, h: np.ndarray) -> tuple[_Kde, ...]:
@@ -133,7 +134,7 @@ def _marginals(X: np.ndarray, w: np.ndarray, h: np.ndarray) -> tuple[_Kde, ...]:
 
 def _couple(f: Any, smoothed: bool, family: Copula, X: np.ndarray, w: np.ndarray) -> _Coupled:
     "The marginals `f`, joined by the member of `family` that fits the weighted rows."
-    return _Coupled(tuple(f), smoothed, family.fit_scores(_scores(f, X.T).T, w))
+    return _Coupled(tuple(f), smoothed, family.fit_scores(marginal_scores(f, X.T).T, w))
 
 # %% ../nbs/09a_rivals.ipynb #d6585ec5
 def _shares(posteriors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -146,16 +147,16 @@ def _shares(posteriors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _e_step(weights: np.ndarray, log_q: ArrayLike) -> tuple[float, np.ndarray]:
     "From log q (m, n): the loss and the posteriors (m, n)."
     joint = np.log(weights)[:, None] + np.asarray(log_q)
-    total = _log_sum(joint)
+    total = log_sum(joint)
     return -total.mean(), np.exp(joint - total)
 
 
-def _iterate(X: np.ndarray, posteriors: np.ndarray, component: Callable[..., Any]) -> _Steps:
+def _iterate(X: np.ndarray, posteriors: np.ndarray, component: Callable[..., Component]) -> Steps:
     posteriors = posteriors.T
     while True:
         weights, shares = _shares(posteriors)
         components = [component(j, shares[j], weight) for j, weight in enumerate(weights)]
-        log_q = [getattr(q, "log_smoothed", q.logpdf)(X) for q in components]
+        log_q = [q.log_smoothed(X) for q in components]
         loss, posteriors = _e_step(weights, log_q)
         yield loss, (weights, components)
 
@@ -187,7 +188,7 @@ class _Blocks(_Product):
             log_w = np.log(self.shares)[:, None] - np.log(h[block] * np.sqrt(2 * np.pi)).sum()
             for batch in gen_batches(len(X), 1 + 2**17 // len(rows)):
                 squares = cdist(rows, np.clip(points[batch], -1e100, 1e100), "sqeuclidean")
-                total[batch] += _log_sum(log_w - squares / 2)
+                total[batch] += log_sum(log_w - squares / 2)
         return total
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -225,7 +226,7 @@ class NPEM(_Rival):
     blocks: Sequence[Sequence[int | str]] | None = None
     tol: float = 1e-8  # the loss also stands still where it turns, so ask for more
 
-    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> _Steps:
+    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
         h, blocks = _bandwidths(self.bandwidth, X, posteriors), self._blocks()
         rows = X.copy() if len(blocks) < X.shape[1] else None
 
@@ -237,7 +238,7 @@ class NPEM(_Rival):
 
     def _blocks(self) -> tuple[tuple[int, ...], ...]:
         "Every column's position, each in one block."
-        free = dict(enumerate(self._names()))
+        free = dict(enumerate(column_names(self)))
         position: dict[Any, int] = {key: k for k, name in free.items() for key in (k, name)}
         try:
             given = [] if self.blocks is None else self.blocks
@@ -270,7 +271,7 @@ class NPMSL(_Rival):
 
     bandwidth: Any = "silverman"
 
-    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> _Steps:
+    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
         h, fine = _bandwidths(self.bandwidth, X, posteriors), 4
         B = sparse.block_diag([_line(X, h_j, fine) for h_j in h], "csr")
         smooth = partial(np.convolve, v=_taps(fine, 1 / 3), mode="same")
@@ -298,7 +299,7 @@ class LevineMazo(_Rival):
     copula: str | Copula = "gaussian"
     bandwidth: Any = "silverman"
 
-    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> _Steps:
+    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
         h, family = _bandwidths(self.bandwidth, X, posteriors), get_copula(self.copula, X.shape[1])
 
         def component(j: int, w: np.ndarray, weight: float) -> _Coupled:
@@ -342,7 +343,7 @@ class LocationScale(_Rival):
     bandwidth: Any = "silverman"
     tol: float = 1e-4
 
-    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> _Steps:
+    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
         (n, d), average = X.shape, posteriors.T
         family, current = get_copula(self.copula, d), average
         start = _residuals(X, _shares(average)[1], self.scale)[2][average.argmax(axis=0), range(n)]
@@ -393,7 +394,7 @@ def _fast_ica(z: np.ndarray, w: np.ndarray, W: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class _Unmixed:
+class _Unmixed(Component):
     mean: np.ndarray
     sd: np.ndarray
     unmixing: np.ndarray
@@ -417,7 +418,7 @@ class ICAMixture(_Rival):
     max_iter: int = 100
     tol: float = 1e-5
 
-    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> _Steps:
+    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
         (n, d), least = X.shape, 1e-4 * _silverman(X)
         W = [np.linalg.qr(rng.normal(size=(d, d)))[0] for _ in posteriors.T]
 

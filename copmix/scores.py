@@ -28,6 +28,7 @@ class _ScoreMap:
     scale: np.ndarray  # (d, 1)
     middle: np.ndarray  # (d, 1), the score at the centre
     slopes: np.ndarray  # (d, knots), dz/du
+    spacing: float = _STEP
 
     @cached_property
     def _at_knots(self) -> np.ndarray:

@@ -6,45 +6,29 @@
 __all__ = ['Selection', 'select_components']
 
 # %% ../nbs/08a_selection.ipynb #4ebe4e68
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.base import clone
-from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
-from .base import BaseMixture, _check_number, _generator
+from .base import BaseMixture
+from .checks import check_number, check_spread, column_names, generator, read_rows
 from .copula_mixture import CopulaMixture
+from .jobs import attempts
 
 # %% ../nbs/08a_selection.ipynb #456e471e
-def _attempt(job: Callable, *args: Any) -> tuple[Any, str]:
-    "The job's result and its first warning, or None and the reason that it failed."
-    with threadpool_limits(1), warnings.catch_warnings(record=True, action="always") as caught:
-        try:
-            return job(*args), str(caught[0].message) if caught else ""
-        except Exception as error:
-            return None, str(error) or repr(error)
-
-
-def _attempts(job: Callable, cases: Sequence[tuple], n_jobs: int | None, verbose: int) -> Iterator:
-    "Attempt the job on each case through joblib, and yield the outcomes in order."
-    outcomes = Parallel(n_jobs, return_as="generator")(delayed(_attempt)(job, *c) for c in cases)
-    yield from tqdm(outcomes, total=len(cases), unit=" fits", leave=False, disable=not verbose)
-
-
-def _copy(model: BaseMixture, seed: int, **changes: Any) -> BaseMixture:
+#| code-fold: true
+def quiet_copy(model: BaseMixture, seed: int, **changes: Any) -> BaseMixture:
     "An unfitted copy with its own seed, which prints nothing and starts no workers."
     quiet = {"verbose": 0} | ({"n_jobs": 1} if getattr(model, "n_jobs", 1) != 1 else {})
     return clone(model).set_params(random_state=seed, **quiet, **changes)
 
-
+# %% ../nbs/08a_selection.ipynb #c08af563
 def _fit(model: BaseMixture, X: Any, held: np.ndarray | None) -> Any:
     "The model fitted to all rows, or the log density of the rows `held` out of its fit."
     return model.fit(X) if held is None else model.fit(X[~held]).score_samples(X[held])
@@ -124,7 +108,7 @@ def select_components(
         If positive, show a progress bar.
     """
     estimator = CopulaMixture() if estimator is None else estimator
-    _check_number(cv or 2, "cv", Integral, 2)
+    check_number(cv or 2, "cv", Integral, 2)
     able = ["icl", "bic"] * hasattr(estimator, "bic") + ["held_out"] * bool(cv)
     if (criterion := criterion or [*able, "held_out"][0]) not in able:
         raise ValueError(f"With this estimator and cv, criterion must be one of {able}.")
@@ -133,20 +117,23 @@ def select_components(
         raise ValueError("candidates must be positive whole numbers, such as range(1, 7).")
     if not isinstance(estimator.init, str):
         raise ValueError("Labels in init suit one number of clusters only. Give init a name.")
-    rows = clone(estimator).set_params(n_components=1)._training_rows(X)
+    rows = read_rows(reader := clone(estimator), X, reset=True)
+    check_spread(rows, column_names(reader), 1)
     X = X if isinstance(X, pd.DataFrame) else rows
     seed = estimator.random_state if random_state is None else random_state
-    seed = int(seed if isinstance(seed, Integral) else _generator(seed).integers(2**31))
+    seed = int(seed if isinstance(seed, Integral) else generator(seed).integers(2**31))
     folds = np.random.default_rng(seed).permutation(len(rows)) % max(cv, 1)
     parts = [None, *(folds == k for k in range(min(cv, len(rows))))]
-    cases = [(_copy(estimator, seed, n_components=m), X, held) for m in counts for held in parts]
+    cases = [
+        (quiet_copy(estimator, seed, n_components=m), X, held) for m in counts for held in parts
+    ]
 
     models, notes, scores = (
         {},
         dict.fromkeys(counts, ""),
         pd.DataFrame(np.nan, range(len(rows)), counts),
     )
-    for (result, note), (model, _, held) in zip(_attempts(_fit, cases, n_jobs, verbose), cases):
+    for (result, note), (model, _, held) in zip(attempts(_fit, cases, n_jobs, verbose), cases):
         m = model.n_components
         if held is None:
             models[m], notes[m] = result, note if result is not None else f"Failed: {note}"

@@ -6,7 +6,6 @@
 __all__ = ['paper_mixture', 'paper_methods', 'run_study']
 
 # %% ../nbs/05_simulation.ipynb #2e2189da
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -14,19 +13,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from scipy.stats import laplace, norm
 from sklearn.base import clone
 from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
-from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
-from .base import _generator
+from .checks import generator
 from .copulas import FGM, Copula
 from .diagnostics import count_errors, match_labels
+from .jobs import attempts
 from .mm_mixture import MMCopulaMixture
 
 # %% ../nbs/05_simulation.ipynb #2d9f7576
@@ -40,7 +36,7 @@ class _KnownMixture:
 
     def sample(self, n: int, random_state: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """Draw `n` rows, and the component of each."""
-        rng = _generator(random_state)
+        rng = generator(random_state)
         labels = rng.choice(len(self.weights), n, p=self.weights)
         X = np.empty((n, len(self.marginals[0])))
         for j, (copula, marginals) in enumerate(zip(self.copulas, self.marginals)):
@@ -102,17 +98,15 @@ def _replicate(methods: Mapping[str, Any], n: int, replication: int, seed: int) 
     X, labels = truth.sample(n, rng)
     rows = [{"method": "Bayes rule", "errors": int((truth.predict(X) != labels).sum())}]
     start = int(rng.integers(2**31))
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the table shows any drift
-        for name, method in methods.items():
-            model = clone(method).set_params(random_state=start)
-            found = model.fit_predict(X)
-            row = {"method": name, "errors": count_errors(found, labels)}
-            if hasattr(model, "copulas_"):
-                row |= {"steps": model.n_iter_, "least_weight": model.weights_.min()}
-                for j, k in enumerate(match_labels(found, labels, 3), start=1):
-                    row[f"rho{j}"] = getattr(model.copulas_[k], "theta", np.nan)
-            rows.append(row)
+    for name, method in methods.items():
+        model = clone(method).set_params(random_state=start)
+        found = model.fit_predict(X)
+        row = {"method": name, "errors": count_errors(found, labels)}
+        if hasattr(model, "copulas_"):
+            row |= {"steps": model.n_iter_, "least_weight": model.weights_.min()}
+            for j, k in enumerate(match_labels(found, labels, 3), start=1):
+                row[f"rho{j}"] = getattr(model.copulas_[k], "theta", np.nan)
+        rows.append(row)
     return [{"n": n, "replication": replication} | row for row in rows]
 
 
@@ -137,10 +131,10 @@ def run_study(
         the `steps`, the `least_weight` and `rho1` to `rho3`, matched to the true clusters.
     """
     methods = paper_methods() if methods is None else methods
-    tasks = [
-        delayed(_replicate)(methods, *case, seed) for case in product(sizes, range(n_replications))
-    ]
-    results = Parallel(n_jobs, return_as="generator")(tasks)
-    return pd.DataFrame(
-        [row for rows in tqdm(results, total=len(tasks), disable=not verbose) for row in rows]
-    )
+    cases = [(methods, *case, seed) for case in product(sizes, range(n_replications))]
+    table = []
+    for rows, note in attempts(_replicate, cases, n_jobs, verbose):
+        if rows is None:  # any other note is of drift, which the table shows
+            raise ValueError(note)
+        table += rows
+    return pd.DataFrame(table)

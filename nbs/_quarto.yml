@@ -35,8 +35,7 @@ website:
             contents:
               - {text: Families, href: 03a_copulas.ipynb}
               - {text: Marginals and dependence, href: 03b_marginals.ipynb}
-              - {text: One shell for every mixture, href: 03c_base.ipynb}
-              - {text: MMCopulaMixture, href: 03d_mm_mixture.ipynb}
+              - {text: MMCopulaMixture, href: 03c_mm_mixture.ipynb}
           - {text: 4 · Convergence diagnostics, href: 04_diagnostics.ipynb}
           - {text: 5 · Simulation, href: 05_simulation.ipynb}
           - {text: 6 · Iris, href: 06_iris.ipynb}
@@ -58,9 +57,19 @@ website:
               - 09b_comparison.ipynb
       - section: In use
         contents:
-          - 10a_plots.ipynb
-          - 10b_storage.ipynb
-          - 10c_tables.ipynb
-          - 10d_cli.ipynb
-          - {text: Tutorial, href: 10e_tutorial.ipynb}
+          - {text: Tutorial, href: 10_tutorial.ipynb}
+          - appendices/cli.ipynb
+          - appendices/plots.ipynb
           - 11_api.ipynb
+      - section: Appendices
+        contents:
+          - appendices/checks.ipynb
+          - appendices/starts.ipynb
+          - appendices/labels.ipynb
+          - appendices/base.ipynb
+          - appendices/jobs.ipynb
+          - appendices/tables.ipynb
+          - appendices/storage.ipynb
+          - appendices/archive.ipynb
+          - appendices/format1.ipynb
+          - appendices/format2.ipynb

@@ -163,7 +163,7 @@ def test_too_many_columns(run):
     "trouble, status, message",
     [(KeyboardInterrupt(), 130, "Interrupted"), (OSError(errno.ENOSPC, "No space"), 1, "No space")],
 )
-@pytest.mark.parametrize("place", ["os.fsync", "copmix.storage._encode"])
+@pytest.mark.parametrize("place", ["os.fsync", "copmix.storage.encode"])
 def test_trouble_while_writing_leaves_what_was_there(
     run, monkeypatch, place, trouble, status, message
 ):

@@ -16,10 +16,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
+from copmix.base import BaseMixture
 from copmix.copulas import FAMILIES, Gaussian, OneParameter
 from copmix.diagnostics import count_errors
 from copmix.grid import KERNELS, Grid
-from copmix.marginals import _CRITERIA
+from copmix.marginals import CRITERIA
 from copmix.mm_mixture import DriftWarning, MMCopulaMixture
 from copmix.simulation import paper_mixture
 
@@ -70,8 +71,11 @@ def test_three_steps_match_the_reference():
 class Narrowed(MMCopulaMixture):
     """The twin for checks whose data are too wide: it validates every column and uses two."""
 
-    def _rows(self, X, reset=False):
-        return super()._rows(X, reset)[:, :2]
+    def _training_rows(self, X):
+        return BaseMixture._training_rows(self, X)[:, :2]
+
+    def _log_joint(self, X, smoothed):
+        return super()._log_joint(X[:, :2], smoothed)
 
 
 TOO_WIDE = {
@@ -115,7 +119,7 @@ def test_the_objective_never_rises(kernel, d):
     assert model.n_iter_ == 15 and np.diff(model.objective_history_).max() < 1e-9
 
 
-@pytest.mark.parametrize(("family", "criterion"), list(product(FAMILIES, _CRITERIA)))
+@pytest.mark.parametrize(("family", "criterion"), list(product(FAMILIES, CRITERIA)))
 def test_every_family_and_criterion_sees_positive_dependence(family, criterion):
     X = np.random.default_rng(0).normal(size=(300, 2)) @ [[1, 0.6], [0, 0.8]]
     model = fit(X, 1, copula=family, copula_fit=criterion, grid_size=32, max_iter=1)
@@ -123,7 +127,7 @@ def test_every_family_and_criterion_sees_positive_dependence(family, criterion):
     assert family == "independence" or 0.15 < model.copulas_[0].tau < 0.75
 
 
-@pytest.mark.parametrize("criterion", _CRITERIA)
+@pytest.mark.parametrize("criterion", CRITERIA)
 def test_a_family_of_ones_own_fits_as_its_built_in_twin_does(criterion):
     @dataclass(frozen=True)
     class Mine(OneParameter):
@@ -166,7 +170,6 @@ def with_cell(value):
         (with_cell(np.nan), {}, "'x1' is missing .NaN. in row 7"),
         (with_cell(np.inf), {}, "'x1' is infinite"),
         (blobs() * [1, 0], {}, "'x1' is constant"),
-        (blobs()[:, [0, 0]], {}, "same quantity twice"),
         (blobs()[:2], {}, "Too few rows"),
         (blobs() * [1, 1e200], {}, "Rescale"),
         (blobs(), {"copula": "gauss"}, "Unknown copula family"),

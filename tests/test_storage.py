@@ -52,7 +52,7 @@ def test_round_trip(model, path):
     pd.testing.assert_frame_equal(again.summary(), model.summary())
     assert vars(again).keys() == vars(model).keys()
     for name, value in vars(model).items():
-        if name not in ("_components", "copula", "random_state"):
+        if name not in ("components_", "copula", "random_state"):
             np.testing.assert_array_equal(getattr(again, name), value)
     assert repr(again.copula) == repr(model.copula)
     if model.random_state is not None:
@@ -128,7 +128,7 @@ def test_a_changed_byte_is_refused_or_harmless(path):
 @pytest.mark.parametrize(
     "change, message",
     [
-        (lambda c: c.update(version=2), "version 2.*Upgrade"),
+        (lambda c: c.update(version=3), "version 3.*Upgrade"),
         (lambda c: c.update(format="other"), "not a copmix model"),
         (lambda c: c.update(estimator="Other"), "damaged"),
         (lambda c: c["fitted"].pop("weights_"), "damaged"),

@@ -69,9 +69,6 @@ def test_as_many_distinct_rows_as_components():
         (lambda t: t.assign(b=4.0), "'b' is constant"),
         (lambda t: t.assign(b=t.b * 1e200), "'b' is too large or too small"),
         (lambda t: t.assign(b=np.nan), "'b' is empty"),
-        (lambda t: t.assign(c=1.8 * t.a + 32), "'a' and 'c' are the same quantity"),
-        (lambda t: t.assign(c=np.exp(-t.a)), "'a' and 'c' are the same quantity"),
-        (lambda t: t.assign(c=2 * t.a).head(12), "'a' and 'c' are the same quantity"),
         (lambda t: t.iloc[[0, 1] * 20], "fewer distinct rows"),
         (lambda t: t.head(2), "more rows than columns"),
         (lambda t: t.assign(b=t.b.mask(t.index == 7, -np.inf)), "'b' is infinite in row 7"),
@@ -82,9 +79,12 @@ def test_refusals_name_the_column_and_the_cause(change, message):
         CopulaMixture(3).fit(change(pd.DataFrame(blobs()[0], columns=list("abc"))))
 
 
-def test_a_column_that_is_the_sum_of_two_others():
+@pytest.mark.parametrize(
+    "derive", [lambda a, b: a + b, lambda a, b: 1.8 * a + 32, lambda a, b: np.exp(-a / 4)]
+)
+def test_a_column_that_is_a_function_of_others(derive):
     X, labels, _ = blobs()
-    assert agreement(labels, fit(np.c_[X, X[:, 0] + X[:, 1]]).labels_) == 1
+    assert agreement(labels, fit(np.c_[X, derive(X[:, 0], X[:, 1])]).labels_) == 1
 
 
 @pytest.mark.parametrize(
