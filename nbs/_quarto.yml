@@ -63,6 +63,10 @@ website:
           - 11_api.ipynb
       - section: Appendices
         contents:
+          - appendices/copula_base.ipynb
+          - appendices/copula_elliptical.ipynb
+          - appendices/copula_archimedean.ipynb
+          - appendices/copula_perturbed.ipynb
           - appendices/checks.ipynb
           - appendices/starts.ipynb
           - appendices/labels.ipynb
