@@ -1,15 +1,17 @@
 project:
   type: website
   output-dir: _docs
+  pre-render: bash fetch_katex.sh
+  resources: [katex]
 
 format:
   html:
-    theme: cosmo
+    theme: [cosmo, theme.scss]
     css: styles.css
     filters: [api_links.lua]
     toc: true
     tbl-colwidths: false
-    html-math-method: mathml  # needs no network
+    html-math-method: {method: katex, url: /katex/}
     code-overflow: wrap
     grid:
       body-width: 900px
