@@ -38,9 +38,13 @@ website:
               - {text: Families, href: 03a_copulas.ipynb}
               - {text: Marginals and dependence, href: 03b_marginals.ipynb}
               - {text: MMCopulaMixture, href: 03c_mm_mixture.ipynb}
-          - {text: 4 · Convergence diagnostics, href: 04_diagnostics.ipynb}
+          - section: 4 · Convergence diagnostics
+            contents:
+              - {text: The drift, href: 04_diagnostics.ipynb}
+              - {text: The theorem, href: 04b_theorem.ipynb}
           - {text: 5 · Simulation, href: 05_simulation.ipynb}
           - {text: 6 · Iris, href: 06_iris.ipynb}
+          - {text: The paper's open questions, href: 06b_open_questions.ipynb}
       - section: Past the paper
         contents:
           - section: 7 · Keeping the copula
