@@ -21,7 +21,7 @@ from .checks import check_choice
 from .copulas import Copula
 from .grid import Grid, Kernel, matrix_roots, mesh, rescale
 
-# %% ../nbs/03b_marginals.ipynb #11b51918
+# %% ../nbs/03b_marginals.ipynb #be4cd9e0
 @dataclass(frozen=True)
 class Marginal:
     """The density that is proportional to `values` at the ascending `nodes`.
@@ -43,42 +43,68 @@ class Marginal:
 
     def cdf(self, x: ArrayLike) -> np.ndarray:
         """The probability of `x` or less."""
-        (f, F), x = self._table, np.clip(np.asarray(x, float), self.nodes[0], self.nodes[-1])
+        f, F = self._table
+        x = np.clip(np.asarray(x, float), self.nodes[0], self.nodes[-1])
         i = np.searchsorted(self.nodes, x, side="right") - 1
         return np.minimum(F[i] + (x - self.nodes[i]) * (f[i] + self.pdf(x)) / 2, 1)
 
     def ppf(self, q: ArrayLike) -> np.ndarray:
         """The quantile at `q`; NaN outside [0, 1]."""
-        (f, F), q = self._table, np.asarray(q, float)
+        f, F = self._table
+        q = np.asarray(q, float)
         i = np.clip(np.searchsorted(F, q) - 1, 0, len(F) - 2)
         width, rest = np.diff(self.nodes)[i], np.clip(q, 0, 1) - F[i]
-        end = np.sqrt(np.maximum(f[i] ** 2 + 2 * rest * np.diff(f)[i] / width, 0))  # pdf there
-        x = self.nodes[i] + np.minimum(2 * rest / np.maximum(f[i] + end, 1e-300), width)
+        f_there = np.sqrt(np.maximum(f[i] ** 2 + 2 * rest * np.diff(f)[i] / width, 0))
+        x = self.nodes[i] + np.minimum(2 * rest / np.maximum(f[i] + f_there, 1e-300), width)
         return np.where((q >= 0) & (q <= 1), x, np.nan)[()]
 
-
+# %% ../nbs/03b_marginals.ipynb #11aee29c
 def grid_marginals(grid: Grid, f: np.ndarray) -> list[Marginal]:
     """The marginal of each column under the density that `grid.interpolate` makes of `f`."""
     wider = Grid(grid.low - grid.step, grid.high + grid.step, grid.size + 2)
     sums = [np.moveaxis(f, k, 0).reshape(grid.size, -1).sum(axis=1) for k in range(f.ndim)]
     return [Marginal(axis, np.pad(values, 1)) for axis, values in zip(wider.axes, sums)]
 
-# %% ../nbs/03b_marginals.ipynb #e0df2049
-def marginal_scores(marginals: list[Marginal], columns: np.ndarray) -> np.ndarray:
-    "The normal scores of F_k(x_k), one column to a row, kept off 0 and 1."
-    return ndtri(np.clip([f.cdf(x) for f, x in zip(marginals, columns)], 1e-10, 1 - 1e-10))
+# %% ../nbs/03b_marginals.ipynb #8ea668aa
+_EMPTY = 1e-8  # below this share of its peak, a density may be mostly floor
 
-# %% ../nbs/03b_marginals.ipynb #b64cb436
+
 def copula_ratio(grid: Grid, f: np.ndarray, X: np.ndarray) -> np.ndarray:
     """`f` over the product of its marginals at the rows `X`; NaN where `f` is next to nothing."""
     joint = grid.interpolate(f, X)
     apart = np.prod([f_k.pdf(x) for f_k, x in zip(grid_marginals(grid, f), X.T)], axis=0)
-    return np.divide(joint, apart, out=np.full(len(X), np.nan), where=joint > 1e-8 * f.max())
-
-# %% ../nbs/03b_marginals.ipynb #be68eaab
-CRITERIA = ("likelihood", "least-squares", "weighted-least-squares")
+    return np.divide(joint, apart, out=np.full(len(X), np.nan), where=joint > _EMPTY * f.max())
 
 # %% ../nbs/03b_marginals.ipynb #af4a01ec
+#| code-fold: true
+CRITERIA = ("likelihood", "least-squares", "weighted-least-squares")
+_TAIL = 1e-10  # a marginal says nothing of smaller tail probabilities: they are the floor's
+_SCAN = 13  # values of the parameter that least squares tries first, as it can have several dips
+
+
+def marginal_scores(marginals: list[Marginal], columns: np.ndarray) -> np.ndarray:
+    "The normal scores of F_k(x_k), one column to a row."
+    return ndtri(np.clip([f.cdf(x) for f, x in zip(marginals, columns)], _TAIL, 1 - _TAIL))
+
+
+def _nearest(family: Any, distance: Callable[[Copula], float]) -> Copula:
+    "The member at the least distance: a coarse scan, and then a search beside the best point."
+    d, elliptical = family.dim, hasattr(family, "corr")
+    if not (elliptical or hasattr(family, "bounds")):
+        raise ValueError("Least squares needs a family with one parameter. Use 'likelihood'.")
+    low, high = (-0.99 / (d - 1), 0.99) if elliptical else family.bounds
+
+    def member(position: float) -> Copula:
+        rho = float(np.clip(np.sinh(position), low, high))
+        change = {"corr": rho + (1 - rho) * np.eye(d)} if elliptical else {"theta": rho}
+        return replace(family, **change)
+
+    scan = np.linspace(np.arcsinh(low), np.arcsinh(high), _SCAN)
+    best = int(np.argmin([distance(member(position)) for position in scan]))
+    beside = scan[np.clip([best - 1, best + 1], 0, _SCAN - 1)]
+    return member(minimize_scalar(lambda position: distance(member(position)), bounds=beside).x)
+
+# %% ../nbs/03b_marginals.ipynb #318a92de
 def fit_copula(
     family: Copula, grid: Grid, f: np.ndarray, X: np.ndarray, weights: np.ndarray, criterion: str
 ) -> Copula:
@@ -88,49 +114,31 @@ def fit_copula(
     "least-squares" or "weighted-least-squares". Rows off the grid are left out.
     """
     check_choice(criterion, "criterion", CRITERIA)
-    inside = grid.contains(X)
-    X, w = X[inside], np.ones(inside.sum()) if criterion == "least-squares" else weights[inside]
+    w = grid.contains(X) * (1.0 if criterion == "least-squares" else weights)
     if not (family.n_parameters and w.any()):
         return family
     z = marginal_scores(grid_marginals(grid, f), X.T).T
     if criterion == "likelihood":
         return family.fit_scores(z, w)
     ratio = copula_ratio(grid, f, X)
-    z, w, ratio = (a[~np.isnan(ratio)] for a in (z, w, ratio))
-    return _search(family, lambda copula: w @ (np.exp(copula.logpdf_scores(z)) - ratio) ** 2)
-
-# %% ../nbs/03b_marginals.ipynb #318a92de
-def _search(family: Any, distance: Callable[[Copula], float]) -> Copula:
-    "The member at the least distance: a coarse scan, since there can be several dips, then Brent."
-    d, elliptical = family.dim, hasattr(family, "corr")
-    if not (elliptical or hasattr(family, "bounds")):
-        raise ValueError("Least squares needs a family with one parameter. Use 'likelihood'.")
-    low, high = (-0.99 / (d - 1), 0.99) if elliptical else family.bounds
-
-    def member(t: float) -> Copula:
-        rho = float(np.clip(np.sinh(t), low, high))
-        change = {"corr": rho + (1 - rho) * np.eye(d)} if elliptical else {"theta": rho}
-        return replace(family, **change)
-
-    scan = np.linspace(np.arcsinh(low), np.arcsinh(high), 13)
-    best = int(np.argmin([distance(member(t)) for t in scan]))
-    near = scan[max(best - 1, 0)], scan[min(best + 1, 12)]
-    return member(minimize_scalar(lambda t: distance(member(t)), bounds=near).x)
+    z, w, ratio = (values[~np.isnan(ratio)] for values in (z, w, ratio))
+    return _nearest(family, lambda copula: w @ (np.exp(copula.logpdf_scores(z)) - ratio) ** 2)
 
 # %% ../nbs/03b_marginals.ipynb #d97ca318
 def copula_kernel(
     grid: Grid, f: np.ndarray, copula: Copula, H: ArrayLike, literal: bool = False
 ) -> Kernel:
-    """K_H made of `copula` and the marginals of `f`; standardised unless `literal`."""
-    marginals, d = grid_marginals(grid, f), f.ndim
-    log_c = copula.logpdf_scores(mesh(marginal_scores(marginals, grid.axes)).reshape(-1, d))
+    """K_H made of `copula` and the marginals of `f`; centred and scaled unless `literal`."""
+    marginals = grid_marginals(grid, f)
+    z = mesh(marginal_scores(marginals, grid.axes)).reshape(f.size, -1)
     heights = [np.maximum(f_k.pdf(x), 1e-300) for f_k, x in zip(marginals, grid.axes)]
-    p = softmax(log_c + mesh(np.log(heights)).sum(axis=-1).ravel())
+    p = softmax(copula.logpdf_scores(z) + mesh(np.log(heights)).sum(axis=-1).ravel())
     K = p.reshape(grid.shape) / grid.step.prod()
     if literal:
         inverse = matrix_roots(H, symmetric=True)[1]
-        return lambda u: grid.interpolate(K, u @ inverse.T) * abs(np.linalg.det(inverse))
-    x = grid.nodes.reshape(-1, d)
-    mean = p @ x  # the moments of the interpolated K, whose cells add step^2 / 6
-    root = matrix_roots(((x - mean).T * p) @ (x - mean) + np.diag(grid.step**2 / 6))[0]
-    return rescale(lambda t: grid.interpolate(K, mean + t @ root.T) * np.linalg.det(root), H)
+        return lambda y: grid.interpolate(K, y @ inverse.T) * abs(np.linalg.det(inverse))
+    nodes = grid.nodes.reshape(f.size, -1)
+    mean = p @ nodes
+    covariance = ((nodes - mean).T * p) @ (nodes - mean)
+    root = matrix_roots(covariance + np.diag(grid.step**2 / 6))[0]  # interpolation adds step^2 / 6
+    return rescale(lambda y: grid.interpolate(K, mean + y @ root.T) * np.linalg.det(root), H)

@@ -15,7 +15,10 @@ from scipy import sparse
 
 from .operators import Smoother
 
-# %% ../nbs/02_monotonicity.ipynb #4ab1001c
+# %% ../nbs/02_monotonicity.ipynb #5ddbb0d2
+_ROUND_OFF = 1e-14  # what is below this share of a density's peak is the Fourier transform's noise
+
+
 @dataclass(frozen=True)
 class Floor:
     """`mass` times a product of Cauchy densities: the least that a component's density can be."""
@@ -46,7 +49,7 @@ class Link:
         """The kernel density estimate, at the nodes, of the rows with these `masses`."""
         grid = self.smoother.grid
         f = self.smoother.spread((self._B.T @ masses).reshape(grid.shape))
-        f = np.where(f > 1e-14 * f.max(), f, 0)  # what is smaller is the FFT's round-off
+        f = np.where(f > _ROUND_OFF * f.max(), f, 0)
         f = f / (grid.integrate(f) or 1) + self._floor
         return f / grid.integrate(f)
 
@@ -54,10 +57,7 @@ class Link:
     def _B(self) -> sparse.csr_array:
         B = self.smoother.grid.interpolation(self.X)
         if (B @ self.smoother.blind.ravel()).any():
-            raise ValueError(
-                "Seen from some rows, the kernel lies off the grid. Use a centred kernel, or "
-                "pad the grid by the kernel's offset."
-            )
+            raise ValueError("From some rows the kernel lies off the grid. Use a centred kernel.")
         return B
 
     @cached_property
@@ -68,7 +68,7 @@ class Link:
     def _outside(self) -> np.ndarray:
         return np.where(self.smoother.grid.contains(self.X), 0, self.floor.log(self.X))
 
-# %% ../nbs/02_monotonicity.ipynb #eca5193b
+# %% ../nbs/02_monotonicity.ipynb #76dedf10
 @dataclass(frozen=True)
 class State:
     """An iterate: weights (m,), a density on each grid, and log N f at the rows (m, n)."""
@@ -95,9 +95,8 @@ class State:
 
 def mm_state(links: Sequence[Link], weights: np.ndarray, densities: Sequence[np.ndarray]) -> State:
     """The iterate with these weights and densities."""
-    return State(
-        weights, densities, np.array([a.log_smoothed(f) for a, f in zip(links, densities)])
-    )
+    log_smoothed = [link.log_smoothed(f) for link, f in zip(links, densities)]
+    return State(weights, densities, np.array(log_smoothed))
 
 
 def mm_step(
@@ -111,5 +110,5 @@ def mm_step(
         weights = np.average(state.posteriors, axis=1, weights=masses)
         state = State(weights, state.densities, state.log_smoothed)
     v = np.exp(state.log_smoothed - state.log_mixture)
-    densities = [a.estimate(v_j if masses is None else masses * v_j) for a, v_j in zip(links, v)]
-    return mm_state(links, state.weights, densities)
+    claimed = v if masses is None else masses * v
+    return mm_state(links, state.weights, [link.estimate(p) for link, p in zip(links, claimed)])

@@ -17,7 +17,10 @@ from scipy.special import rel_entr
 
 from .grid import Grid, Kernel, mesh
 
-# %% ../nbs/01b_operators.ipynb #f94f902b
+# %% ../nbs/01b_operators.ipynb #15cbe9cd
+_BLIND = 1e-3  # a smaller Z would magnify the round-off of the Fourier transform
+
+
 @dataclass(frozen=True)
 class Smoother:
     """The operators S, S* and N of one kernel on one grid.
@@ -40,48 +43,42 @@ class Smoother:
                 "The kernel is no density on this grid: it is negative, far off centre, or "
                 "narrower than the spacing. Use a centred kernel or more nodes."
             )
-        used = np.abs(np.argwhere(taps > 1e-16 * taps.max()) - most).max(axis=0)
+        used = np.abs(np.argwhere(taps > 1e-16 * taps.max()) - most).max(axis=0)  # above round-off
         taps = taps[tuple(slice(int(r - k), int(r + k) + 1) for r, k in zip(most, used))]
         return cls(grid, taps / taps.sum())
 
     def smooth(self, f: np.ndarray) -> np.ndarray:
         """S f: the kernel's mean of `f` around each node."""
-        return self._filter(f, self._spectrum.conj()) * self._inverse_mass
+        return np.flip(self._convolve(np.flip(f))) * self._inverse_mass
 
     def spread(self, phi: np.ndarray) -> np.ndarray:
         """S* phi: the mass at each node, shared out by the kernel."""
-        return self._filter(phi * self._inverse_mass, self._spectrum)
+        return self._convolve(phi * self._inverse_mass)
 
     def nonlinear(self, f: np.ndarray) -> np.ndarray:
         """N f: the kernel's geometric mean of a positive `f` around each node."""
         return np.exp(self.smooth(np.log(f))) * ~self.blind
 
-    @cached_property
+    @property
     def blind(self) -> np.ndarray:
         """The nodes from which the kernel all but misses the grid."""
         return self._inverse_mass == 0
 
     @cached_property
     def _inverse_mass(self) -> np.ndarray:
-        Z = self.taps  # summed directly, since an FFT would turn a small Z into noise
-        for width in self.taps.shape:
-            target = np.arange(width)[:, None] - width // 2 + np.arange(self.grid.size)
-            Z = np.tensordot(Z, (target >= 0) & (target < self.grid.size), axes=(0, 0))
-        return np.divide(1, Z, out=np.zeros_like(Z), where=Z > 1e-3)
+        Z = np.flip(self._convolve(np.ones(self.grid.shape)))
+        return np.divide(1, Z, out=np.zeros(Z.shape), where=Z > _BLIND)
 
     @cached_property
-    def _padded(self) -> list[int]:  # long enough that nothing wraps round
-        return [fft.next_fast_len(self.grid.size + w // 2, real=True) for w in self.taps.shape]
+    def _spectrum(self) -> tuple[np.ndarray, list[int]]:
+        "The transform of the taps, and its size: so long that nothing wraps round into the grid."
+        size = [fft.next_fast_len(self.grid.size + w // 2, real=True) for w in self.taps.shape]
+        return fft.rfftn(self.taps, size), size
 
-    @cached_property
-    def _spectrum(self) -> np.ndarray:
-        wrapped = np.zeros(self._padded)
-        wrapped[np.ix_(*[np.arange(w) - w // 2 for w in self.taps.shape])] = self.taps
-        return fft.rfftn(wrapped)
-
-    def _filter(self, f: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
-        full = fft.irfftn(fft.rfftn(f, self._padded) * spectrum, self._padded, overwrite_x=True)
-        return full[(slice(self.grid.size),) * f.ndim]
+    def _convolve(self, f: np.ndarray) -> np.ndarray:
+        spectrum, size = self._spectrum
+        full = fft.irfftn(fft.rfftn(f, size) * spectrum, size, overwrite_x=True)
+        return full[tuple(slice(w // 2, w // 2 + self.grid.size) for w in self.taps.shape)]
 
 # %% ../nbs/01b_operators.ipynb #4c09f180
 def mix(weights: ArrayLike, functions: ArrayLike) -> np.ndarray:

@@ -25,6 +25,8 @@ website:
     collapse-level: 2
     contents:
       - {text: Overview, href: index.ipynb}
+      - {text: Introduction, href: 00_introduction.ipynb}
+      - playground.ipynb
       - section: The paper
         contents:
           - section: 1 · Operators and the objective identity
@@ -67,12 +69,16 @@ website:
           - appendices/cli.ipynb
           - appendices/plots.ipynb
           - 11_api.ipynb
+      - notation.ipynb
+      - references.ipynb
       - section: Appendices
         contents:
+          - appendices/plugin_rule.ipynb
           - appendices/copula_base.ipynb
           - appendices/copula_elliptical.ipynb
           - appendices/copula_archimedean.ipynb
           - appendices/copula_perturbed.ipynb
+          - appendices/mm_estimator.ipynb
           - appendices/checks.ipynb
           - appendices/starts.ipynb
           - appendices/labels.ipynb
