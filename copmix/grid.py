@@ -16,13 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, ndimage, sparse, stats
 
-# %% ../nbs/01a_grid.ipynb #a9f4295d
+# %% ../nbs/01a_grid.ipynb #b3d321d7
 #| code-fold: true
-def mesh(axes: Any) -> np.ndarray:
-    "All points with one coordinate from each axis, the coordinates along the last dimension."
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-
-# %% ../nbs/01a_grid.ipynb #131b51b2
 @dataclass(frozen=True)
 class Grid:
     """A regular grid from corner `low` to corner `high`, with `size` nodes along each axis."""
@@ -82,6 +77,12 @@ class Grid:
             column = np.ravel_multi_index(node, self.shape).astype(np.int32)
             B += sparse.csr_array((weight, (inside, column)), B.shape)
         return B
+
+# %% ../nbs/01a_grid.ipynb #a9f4295d
+#| code-fold: true
+def mesh(axes: Any) -> np.ndarray:
+    "All points with one coordinate from each axis, the coordinates along the last dimension."
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
 # %% ../nbs/01a_grid.ipynb #c6a62d29
 Kernel = Callable[[np.ndarray], np.ndarray]  # from points of shape (..., d) to values

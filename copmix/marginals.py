@@ -22,6 +22,7 @@ from .copulas import Copula
 from .grid import Grid, Kernel, matrix_roots, mesh, rescale
 
 # %% ../nbs/03b_marginals.ipynb #be4cd9e0
+#| code-fold: true
 @dataclass(frozen=True)
 class Marginal:
     """The density that is proportional to `values` at the ascending `nodes`.
