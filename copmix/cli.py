@@ -7,14 +7,14 @@ __all__ = ['main']
 
 # %% ../nbs/appendices/cli.ipynb #492d6cc8
 import argparse
-import csv
 import io
 import os
 import re
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import combinations, product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -27,10 +27,10 @@ if TYPE_CHECKING:  # Everything slow is imported after parsing, so that --help a
 
     from copmix.base import BaseMixture
     from copmix.selection import Selection
-    from copmix.tables import _Table
+    from copmix.tables.layout import Table
 
 # %% ../nbs/appendices/cli.ipynb #c928cdc3
-_MAX_CLUSTERS, _MAX_COLUMNS = 100, 500
+_MAX_CLUSTERS, _MAX_COLUMNS, _MAX_MM_COLUMNS = 100, 500, 3
 
 
 class _Parser(argparse.ArgumentParser):
@@ -64,9 +64,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="copmix", description="Cluster a table with a mixture of copulas.")
     commands = parser.add_subparsers(dest="command", required=True)
     fit = commands.add_parser("fit", help="find the clusters in a file")
-    predict = commands.add_parser(
-        "predict", help="assign new rows to the clusters of a saved model"
-    )
+    predict = commands.add_parser("predict", help="assign new rows to a saved model's clusters")
     predict.add_argument("model", type=Path, help="a file from fit --save or copmix.save")
     for command in fit, predict:
         add = command.add_argument
@@ -78,6 +76,7 @@ def _parser() -> argparse.ArgumentParser:
         add("--sep", type=_character, help="the separator: one character, tab or space")
         add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
         add("--header", type=_whole, metavar="LINE", help="the line with the names; 0 for none")
+        add("--missing", action="append", metavar="CODE", help="a cell that means missing, as -999")
         add("--encoding", help="for example cp1251 or shift_jis")
         add("--sheet", help="the name of a sheet in the workbook")
     add = fit.add_argument
@@ -91,79 +90,48 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 # %% ../nbs/appendices/cli.ipynb #c5fdd517
-def _listed(table: "_Table", text: str | None) -> list[int]:
-    "The columns that a flag names."
-    names = [text] if text in table.names else next(csv.reader([text or ""], skipinitialspace=True))
-    return list(dict.fromkeys(table.find(name) for name in names if name))
+def _read(args: argparse.Namespace, model: Any = None) -> tuple["Table", dict[int, str]]:
+    "The table, and for each column the reason for leaving it out, or ''."
+    from copmix.tables import columns, layout, read
+
+    source = read.read_source(args.data, args.sep, args.encoding, args.sheet)
+    missing = [code.strip() for codes in args.missing or [] for code in codes.split(",")]
+    table = layout.find_table(source, args.header, args.decimal, missing)
+    wanted, excluded = columns.listed(table, args.columns), columns.listed(table, args.exclude)
+    if model is not None:
+        wanted = columns.for_model(table, model, wanted, excluded)
+    most = _MAX_MM_COLUMNS if vars(args).get("method") == "mm" else _MAX_COLUMNS
+    return table, columns.choose(table, wanted, excluded, most)
 
 
-def _choose(table: "_Table", args: argparse.Namespace, model: Any) -> dict[int, str]:
-    "The columns in the order of use, each with the reason for leaving it out or ''."
-    from copmix.tables import _left_out
-
-    wanted, excluded = _listed(table, args.columns), _listed(table, args.exclude)
-    if not wanted and hasattr(model, "feature_names_in_"):
-        wanted = [table.find(name, by_number=False) for name in model.feature_names_in_]
-    elif not wanted and hasattr(model, "n_features_in_"):  # fitted to an array, so go by position
-        numeric = [
-            k for k in range(len(table.names)) if _left_out(table, k) not in ("text", "dates")
-        ]
-        wanted = numeric if len(numeric) == model.n_features_in_ else []
-    return {
-        k: "excluded"
-        if k in excluded
-        else ""
-        if k in wanted
-        else "not chosen"
-        if wanted
-        else _left_out(table, k)
-        for k in [*wanted, *range(len(table.names))]
-    }
-
-
-def _read(args: argparse.Namespace, model: Any) -> tuple["_Table", "pd.DataFrame", list[str]]:
-    "The file, the rows that `model` can take with their lines as index, and an account of both."
+def _rows(table: "Table", reasons: dict, gaps: bool, guessed: bool) -> tuple["pd.DataFrame", list]:
+    "The rows to cluster, with their lines as index, and an account of the file."
     import pandas as pd
 
-    from copmix.tables import _read_table
+    from copmix.tables.columns import measurements
+    from copmix.tables.layout import name_lines
 
-    flags = {flag: vars(args)[flag] for flag in ("sep", "decimal", "header", "encoding", "sheet")}
-    table = _read_table(args.data, **flags)
-    reasons = _choose(table, args, model)
-    used = [k for k, reason in reasons.items() if not reason]
     left = ", ".join(f"{table.names[k]} ({reason})" for k, reason in reasons.items() if reason)
-    if not used:
-        raise ValueError(f"No column holds measurements: {left}. Name some with --columns.")
-    gaps = model.__sklearn_tags__().input_tags.allow_nan
-    most = 3 if getattr(args, "method", "") == "mm" else _MAX_COLUMNS
-    if len(used) > most:
-        raise ValueError(
-            f"This method takes {most} columns at most, not {len(used)}. Use --columns."
-        )
-    every = pd.DataFrame({table.names[k]: table.numbers(k) for k in used}, table.lines)
-    X = every.dropna(how="all" if gaps else "any")
-    if X.empty:
-        raise ValueError(
-            "Every row has missing cells in these columns. Choose others with --columns."
-        )
+    if not (used := [k for k in reasons if not reasons[k]]):
+        raise ValueError(f"No column holds measurements: {left}. See --columns and --sep.")
+    columns = {table.names[k]: measurements(table, k, guessed) for k in used}
+    every = pd.DataFrame(columns, table.lines)
+    if (X := every.dropna(how="all" if gaps else "any")).empty:
+        raise ValueError("Every row has missing cells. Choose other columns with --columns.")
     if len(lost := every.index.difference(X.index)):
-        warnings.warn(f"No cluster for {_lines(lost)}, where cells are missing.", stacklevel=1)
-    taken = {table.header, *table.lines}
-    notes = [i for i, row in table.rows.items() if i not in taken and "".join(row).strip()]
+        _say("warning", f"No cluster for {name_lines(lost)}, where cells are missing.")
+    is_note = (table.source.text != "").any(axis=1)
+    is_note[table.lines] = is_note[table.header] = False
+    sheet = f" from sheet {table.source.sheet!r}" if table.source.sheet else ""
+    header = f"names on line {table.header}" if table.header else "no header"
     account = [
-        f"Rows: {len(X):,}" + (f" from sheet {table.sheet!r}" if table.sheet else "")
-        + (f", with names on line {table.header}" if table.header else ", with no header")
-        + f". Missing cells: {every.isna().sum().sum():,}",
+        f"Rows: {len(X):,}{sheet}, with {header}. Missing cells: {every.isna().sum().sum():,}",
         f"Columns used: {', '.join(X)}",
         f"Columns not used: {left or 'none'}",
-        *([f"Kept as notes, not data: {_lines(notes)}"] if notes else []),
-    ]  # fmt: skip
-    return table, X, account
-
-
-def _lines(lines: Sequence[int]) -> str:
-    more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
+    ]
+    if is_note.any():
+        account.append(f"Kept as notes, not data: {name_lines(is_note.nonzero()[0])}")
+    return X, account
 
 # %% ../nbs/appendices/cli.ipynb #34d54aab
 def _fit(args: argparse.Namespace, model: Any, X: "pd.DataFrame") -> tuple[Any, "Selection | None"]:
@@ -177,9 +145,7 @@ def _fit(args: argparse.Namespace, model: Any, X: "pd.DataFrame") -> tuple[Any, 
         X, args.m, estimator=copmix.CopulaMixture(**shared), n_jobs=jobs, verbose=verbose
     )
     if found.n_components == args.m[-1]:
-        warnings.warn(
-            "The largest number tried was chosen. Try a wider range with -m.", stacklevel=1
-        )
+        _say("warning", "The largest number tried was chosen. Try a wider range with -m.")
     if args.method == "copula":
         return found.best_model, found
     return model.set_params(n_components=found.n_components).fit(X), found
@@ -248,9 +214,7 @@ def _check_paths(args: argparse.Namespace) -> None:
         path = paths[flag]
         place = given[flag] if os.path.exists(given[flag] or "") else path.parent
         if path.is_dir() or not os.access(place or "", os.W_OK):
-            raise ValueError(
-                f"Cannot write {given[flag]}. Give --{flag} a file in a writable folder."
-            )
+            raise ValueError(f"Cannot write {given[flag]}. Give --{flag} a writable place.")
     if args.output.suffix.lower() in (".xls", ".xlsm", ".ods", ".parquet", ".json", ".gz"):
         raise ValueError("The output is a text table or a workbook. End its name in .csv or .xlsx.")
     if "plot" in paths and args.plot.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
@@ -261,51 +225,53 @@ def _run(args: argparse.Namespace) -> list[str]:
     "Do the work, write the files, and return the lines of the summary."
     _check_paths(args)
     args.data.stat()  # a mistyped name should not wait for the imports
+    model: Any = copmix.load(args.model) if args.command == "predict" else None
+    table, reasons = _read(args, model)
     import pandas as pd
 
-    from copmix.checks import column_names
     from copmix.storage import write_model
     from copmix.storage.archive import atomic
-    from copmix.tables import _openpyxl, _write_table
+    from copmix.tables import write
 
     if xlsx := args.output.suffix.lower() == ".xlsx":
-        _openpyxl()
+        write.check_workbook(table)
+    if model is None:
+        model = copmix.MMCopulaMixture() if args.method == "mm" else copmix.CopulaMixture()
+    gaps = model.__sklearn_tags__().input_tags.allow_nan
+    X, report = _rows(table, reasons, gaps, guessed=args.command == "fit" and not args.columns)
     if args.command == "fit":
-        model: Any = copmix.MMCopulaMixture() if args.method == "mm" else copmix.CopulaMixture()
-        table, X, report = _read(args, model)
         model, found = _fit(args, model, X)
-        if found:
-            report += ["", *_search_report(found)]
+        model.file_width_ = 0 if table.header else len(table.names)
+        report += ["", *_search_report(found)] if found else []
         report += ["", model.summary().T.to_string(float_format="{:.5g}".format)]
-    else:
-        table, X, report = _read(args, model := copmix.load(args.model))
-        if X.shape[1] != (d := model.n_features_in_):
-            raise ValueError(
-                f"The model takes {d} columns, not {X.shape[1]}. Give --columns, in order."
-            )
-    rows = (
-        X.set_axis(column_names(model), axis=1)
-        if hasattr(model, "feature_names_in_")
-        else X.to_numpy()
-    )
-    added = pd.DataFrame(model.predict_proba(rows), X.index).add_prefix("probability_")
-    added.insert(0, "cluster", added.to_numpy().argmax(axis=1))
+    names = getattr(model, "feature_names_in_", None)
+    posteriors = model.predict_proba(X.to_numpy() if names is None else X.set_axis(names, axis=1))
+    added = pd.DataFrame(posteriors, X.index).add_prefix("probability_")
+    added.insert(0, "cluster", posteriors.argmax(axis=1))
     if args.command == "predict":
         added["unusual"] = _unusual(model, X.to_numpy())
         counts = added.groupby("cluster")["unusual"].agg(rows="size", unusual="sum")
         report += ["", counts.T.to_string()]
+        if added["unusual"].mean() > 1 / 2:
+            _say("warning", "Most rows are unusual. Are the columns and units those of the fit?")
     with ExitStack() as files:
-        _write_table(table, added, files.enter_context(atomic(args.output)), xlsx)
+        file = files.enter_context(atomic(args.output))
+        if xlsx:
+            write.write_workbook(table, added, list(X), file)
+        else:
+            write.write_text(table, added, file)
         if vars(args).get("save"):
             write_model(model, files.enter_context(atomic(args.save)))
         if vars(args).get("plot"):
             file = files.enter_context(atomic(args.plot))
-            _draw(model, X, found).savefig(file, format=args.plot.suffix[1:].lower())
+            _draw(model, X, found).savefig(file, format=args.plot.suffix[1:], bbox_inches="tight")
     return report
 
-
+# %% ../nbs/appendices/cli.ipynb #66eb9559
 def _say(kind: str, message: object) -> None:
-    print(f"copmix: {kind}:", *str(message).split(), file=sys.stderr)
+    "One line on standard error. A long one keeps its start and its end, where the way out is."
+    text = re.sub(r"^(.{300}).{100,}(.{200})$", r"\1 ... \2", " ".join(str(message).split()))
+    print(f"copmix: {kind}: {text}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -314,8 +280,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), ExitStack() as undo:
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            with suppress(ValueError):  # only the main thread can catch a signal
+                before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+                undo.callback(signal.signal, signal.SIGTERM, before)
             print(*_run(args), sep="\n", flush=True)
         return 0
     except KeyboardInterrupt:

@@ -85,6 +85,10 @@ website:
           - appendices/base.ipynb
           - appendices/jobs.ipynb
           - appendices/tables.ipynb
+          - appendices/tables_read.ipynb
+          - appendices/tables_layout.ipynb
+          - appendices/tables_columns.ipynb
+          - appendices/tables_write.ipynb
           - appendices/storage.ipynb
           - appendices/archive.ipynb
           - appendices/format1.ipynb

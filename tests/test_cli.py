@@ -6,15 +6,18 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 
 import copmix
 from copmix import cli
 from copmix.diagnostics import count_errors
+from copmix.tables import columns
 
 rng = np.random.default_rng(0)
 GROUPS = np.arange(100) % 2
@@ -95,7 +98,9 @@ def test_choosing_columns(run):
     FRAME.rename(columns={"a": "a,cm"}).to_csv("data.csv", index=False)
     assert "used: b, a,cm\n" in run('fit data.csv -m 2 -o out.csv --columns B,"a,cm"')
     assert "used: b\n" in run("fit data.csv -m 2 -o out.csv --exclude 1 --plot one.png")
-    assert Path("one.png").read_bytes().startswith(b"\x89PNG")
+    picture = imread("one.png")
+    for edge in picture[0], picture[-1], picture[:, 0], picture[:, -1]:
+        assert (edge == 1).all()  # no label is cut off
 
 
 def test_a_model_without_names_takes_columns_in_order(run):
@@ -154,9 +159,109 @@ def test_errors_are_one_line_and_write_nothing(run, command, status, message):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-def test_too_many_columns(run):
-    pd.DataFrame(rng.normal(size=(4, 501))).add_prefix("x").to_csv("data.csv", index=False)
-    assert "500 columns at most" in run("fit data.csv -o out.csv", 1)
+def test_too_many_columns_are_refused_without_reading_them_all(run, monkeypatch):
+    np.savetxt("data.csv", rng.normal(size=(4, 3000)), delimiter=",")
+    read, numbers = [], columns.numbers
+    monkeypatch.setattr(columns, "numbers", lambda table, k: read.append(k) or numbers(table, k))
+    assert "500 columns at most" in run("fit data.csv -o out.csv", 1) and len(read) == 501
+
+
+def test_a_long_message_keeps_its_start_and_its_way_out(run):
+    FRAME.rename(columns={"name": "n" * 100_000}).to_csv("data.csv", index=False)
+    said = run("fit data.csv -o out.csv --columns c", 1)
+    assert len(said) < 600 and "no column 'c'" in said and "--header" in said
+
+
+def test_codes_for_missing_are_announced_and_then_declared(run):
+    X.assign(a=X.a.mask(X.index < 20, -999.0), b=X.b.astype(str)).to_csv("data.csv", index=False)
+    assert "--missing=-999" in run("fit data.csv -m 1 -o out.csv")
+    Path("data.csv").write_text(Path("data.csv").read_text() + "7.5,k.A.\n")
+    said = run("fit data.csv -m 2 -o out.csv --missing -999 --missing=x,k.A.")
+    assert "Missing cells: 21" in said and "warning" not in said
+    out = pd.read_csv("out.csv")[:100]
+    assert count_errors(out.cluster, GROUPS) == 0 and (out.a[:20] == -999).all()
+
+
+@pytest.fixture(scope="module")
+def lopsided():
+    "Rows whose columns cannot be swapped unnoticed, and a model of them."
+    rows = X.assign(b=100 - 10 * X.b)
+    return rows, copmix.CopulaMixture(2, init=GROUPS).fit(rows)
+
+
+@pytest.mark.parametrize(
+    "header, flags, refusal",
+    [
+        ("b,a,c", "", ""),
+        ("b,a,c", "--columns b,a", ""),
+        ("b,a,c", "--columns 1,2", ""),
+        ("B,new,c", "--columns B,new", ""),
+        ("q,p,c", "--columns p,q", ""),
+        ("b,a,A", "", ""),
+        ("b,a,a", "--columns 2,1", ""),
+        ("b,a,a", "", "Several columns are named 'a'"),
+        ("b,A, A", "", "Several columns are named 'a'"),
+        ("b,a,c", "--exclude a", "takes 2 columns (a, b)"),
+        ("", "", "takes 2 columns (a, b)"),
+    ],
+)
+def test_predict_feeds_the_right_columns_or_refuses(run, lopsided, header, flags, refusal):
+    rows, model = lopsided
+    copmix.save(model, "model")
+    body = rows[["b", "a"]].assign(c=rows.a[::-1].to_numpy()).to_csv(index=False, header=False)
+    Path("new.csv").write_text(f"{header}\n{body}")
+    said = run(f"predict model new.csv -o out.csv {flags}", int(bool(refusal)))
+    assert refusal in said and "warning" not in said
+    assert refusal or pd.read_csv("out.csv", skip_blank_lines=True).cluster.tolist() == [*GROUPS]
+
+
+def test_predict_warns_when_most_rows_are_unusual(run, lopsided):
+    rows, model = lopsided
+    copmix.save(model, "model")
+    rows.assign(a=rows.a + 500 * (rows.index > 45)).to_csv("new.csv", index=False)
+    assert "warning: Most rows are unusual" in run("predict model new.csv -o out.csv")
+
+
+def test_a_file_without_a_header_must_keep_its_width(run):
+    FRAME[["name", "a", "b"]].to_csv("data.csv", index=False, header=False)
+    run("fit data.csv -m 2 -o out.csv --save model")
+    run("predict model data.csv -o again.csv")
+    assert pd.read_csv("again.csv").cluster.equals(pd.read_csv("out.csv").cluster)
+    for other in FRAME[["name", "id", "a", "b"]], FRAME[["a", "b"]]:
+        other.to_csv("new.csv", index=False, header=False)
+        assert "--columns, in order" in run("predict model new.csv -o again.csv", 1)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+@pytest.mark.parametrize("top", ["", "0;1\n", "=a;-b\n", "Title\n\na;b\ncm;1\n"])
+def test_predict_reads_its_own_output(run, top, suffix):
+    Path("data.csv").write_text(top + X.to_csv(index=False, header=False, sep=";", decimal=","))
+    run(f"fit data.csv -m 2 --copula gaussian -o one.{suffix} --save model")
+    run(f"predict model one.{suffix} -o two.{suffix}")
+    assert "Rows: 100" in run(f"predict model two.{suffix} -o three.csv")
+    table, _ = cli._read(cli._parser().parse_args("fit three.csv -o out.csv".split()))
+    first, last = (table.column(table.names.index(name)) for name in ("cluster", "cluster_3"))
+    assert (first == last).all() and count_errors(last.astype(int), GROUPS) == 0
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a signal")
+def test_sigterm_while_writing_leaves_no_temporary_file(monkeypatch):
+    def terminate(_):
+        assert signal.getsignal(signal.SIGTERM) != before and len(os.listdir()) > 1
+        signal.raise_signal(signal.SIGTERM)
+
+    before = signal.getsignal(signal.SIGTERM)
+    monkeypatch.setattr(os, "fsync", terminate)
+    with pytest.raises(SystemExit, match="143"):
+        cli.main("fit data.csv -m 1 -o out.xlsx --save model".split())
+    assert os.listdir() == ["data.csv"] and signal.getsignal(signal.SIGTERM) == before
+
+
+def test_the_command_runs_outside_the_main_thread():
+    thread = threading.Thread(target=cli.main, args=["fit data.csv -m 1 -o out.csv".split()])
+    thread.start()
+    thread.join()
+    assert len(pd.read_csv("out.csv")) == 100
 
 
 @pytest.mark.parametrize(

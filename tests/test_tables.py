@@ -3,15 +3,24 @@
 import csv
 import datetime
 import io
+import re
 import sys
+import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.styles import Font
+from sklearn import datasets
 
-from copmix import tables
-from copmix.tables import _left_out, _read_table, _write_table
+from copmix.tables import columns, layout, write
+from copmix.tables.columns import left_out
+from copmix.tables.read import read_source
+
+# Every warning must be one that the test expects.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 rng = np.random.default_rng(0)
 VALUES = np.c_[rng.normal(3000, 900, 12).round(2), rng.normal(0, 3, 12).round(1)]
@@ -61,19 +70,27 @@ SAME = {
     "spaces before quotes": text(lambda x: f"{x:,}", quote=csv.QUOTE_ALL).replace('","', '", "'),
     "quoted thousands": text(lambda x: f"{x:,}"),
     "accounting": text(lambda x: f"${x:,}" if x >= 0 else f"(${-x:,})"),
+    "accounting with the sign outside": text(lambda x: f" $ {x:,} " if x >= 0 else f" $ ({-x:,})"),
     "percent": text(lambda x: f"{100 * x:.0f}%"),
     "typographic minus": CLEAN.replace("-", "−"),
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "trailing separator on the data": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "quoted line break": CLEAN.replace("Ann Lee", '"Ann,\nLee"'),
     "loose quotes": CLEAN.replace("Ann Lee", '"Ann" Lee'),
-    "total": f"{CLEAN}Total,{SUMS}\nMean,1,2\n",
-    "total without a label": f"{CLEAN},{SUMS}\n",
     "footnote": CLEAN + "\nSource: the survey, second wave\n",
     "repeated header": CLEAN.replace("\nAnn", f"\n{HEADER}\nAnn", 1),
-    "subtotals": CLEAN.replace("\nZoë", "\nAnn Lee Total,1,2\nZoë").replace(
-        "Ann Lee Total,1,2\n", "", 1
-    ),
+    "units in another language": f"{HEADER}\nимя,рубли,проценты\n{BODY}",
+    "the unit 1": f"{HEADER}\n-,EUR/yr,1\n{BODY}",
+    "names like quantities": text(header=("name", "400nm", "24h")),
+    "currency after": text(lambda x: f"{german(x)} kr", ";"),
+    "currency before": text(lambda x: f"CHF {x}"),
+    "currency with a sign": text(lambda x: f"R$ {german(x)}", ";"),
+    "other scripts": text(lambda x: f"{x}円"),
+    "units in cells": text(lambda x: f"{x} mg/m³"),
+    "degrees": text(lambda x: f"{x}°C", "\t"),
+    "a title above R's names": "Survey\n" + text(sep=" ", header=("income", "change")),
+    "R's names with commas": text(header=("income", "change"), quote=csv.QUOTE_ALL),
+    "a code fence": f"```csv\n{CLEAN}```\n",
     "a very long cell": CLEAN.replace("José", "x" * 200_000, 1),
     "a header from numpy": "# " + text(sep=" "),
     "row names from R": text(sep="\t", header=("income", "change")),
@@ -82,23 +99,52 @@ SAME = {
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, **options):
+    def read(content, sep=None, encoding=None, sheet=None, header=None, decimal=None, missing=()):
         path = tmp_path / "data"
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return _read_table(path, **options)
+        return layout.find_table(read_source(path, sep, encoding, sheet), header, decimal, missing)
 
     return read
 
 
+def reasons(table):
+    return columns.choose(table, [], [], 500)
+
+
 def used(table):
-    return np.transpose(
-        [table.numbers(k) for k in range(len(table.names)) if not _left_out(table, k)]
-    )
+    chosen = [k for k, reason in reasons(table).items() if not reason]
+    return np.transpose([columns.measurements(table, k, guessed=True) for k in chosen])
 
 
-def written(table, xlsx=False):
-    added = pd.DataFrame({"cluster": 1, "probability_0": 0.25}, table.lines)
-    _write_table(table, added, file := io.BytesIO(), xlsx)
+def written(table, xlsx=False, clustered=("income", "change")):
+    added, file = pd.DataFrame({"cluster": 1, "probability_0": 0.25}, table.lines), io.BytesIO()
+    if xlsx:
+        write.write_workbook(table, added, list(clustered), file)
+    else:
+        write.write_text(table, added, file)
+    return file.getvalue()
+
+
+def opened(content, **options):
+    return openpyxl.load_workbook(io.BytesIO(content), **options)
+
+
+def saved(book):
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def parts(content):
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    return {name: archive.read(name) for name in archive.namelist()}
+
+
+def zipped(members):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
     return file.getvalue()
 
 
@@ -109,8 +155,7 @@ def workbook(**sheets):
         page = book.create_sheet(name)
         for row in rows:
             page.append(row)
-    book.save(file := io.BytesIO())
-    return file.getvalue()
+    return saved(book)
 
 
 @pytest.mark.parametrize("habit", SAME)
@@ -119,11 +164,14 @@ def test_same_numbers_and_every_cell_comes_back(read, habit):
     np.testing.assert_allclose(used(table), VALUES)
     again = read(written(table))
     assert again.names[-2:] == ["cluster", "probability_0"]
-    assert [again.cells(k) for k in range(len(table.names))] == [
-        table.cells(k) for k in range(len(table.names))
-    ]
-    assert len(again.rows) == len(table.rows) + (not table.header)
-    assert (again.numbers(len(table.names) + 1) == 0.25).all()
+    for k in range(len(table.names)):
+        assert (
+            again.source.cells[again.lines, k].tolist()
+            == table.source.cells[table.lines, k].tolist()
+        )
+    assert (again.source.widths >= 0).sum() == (table.source.widths >= 0).sum() + (not table.header)
+    assert (columns.numbers(again, len(table.names) + 1) == 0.25).all()
+    np.testing.assert_allclose(used(again), VALUES)
 
 
 @pytest.mark.parametrize(
@@ -140,6 +188,9 @@ def test_same_numbers_and_every_cell_comes_back(read, habit):
         ("x\ty\n1.234\t1\n2.345\t5\n3.456\t3\n", [[1.234, 2.345, 3.456], [1, 5, 3]]),
         ("kind,Na\na,1.5\nb,2.5\nc,4\n", [[1.5, 2.5, 4]]),
         ("grade,x\nAverage,1.5\nGood,2.5\nAverage,4\n", [[1.5, 2.5, 4]]),
+        ("1,5\t2,5\n3,5\t0,25\n7,5\t1,0\n", [[1.5, 3.5, 7.5], [2.5, 0.25, 1]]),
+        ("x;y\n12,-;1\n15,50;5\n9,-;3\n", [[12, 15.5, 9], [1, 5, 3]]),
+        ("x,y\n1 day,1\n0,5\n3 days,3\n", [[1, 0, 3], [1, 5, 3]]),
         ("x,y\n1e-20,1\n2e-20,5\n4e-20,3\n9e-20,8\n3e-20,2\n5e-20,0\n", None),
     ],
 )
@@ -148,27 +199,36 @@ def test_narrow_files(read, content, expected):
     np.testing.assert_allclose(used(read(content)).T, expected)
 
 
-@pytest.mark.parametrize("cell", ["", "NA", "n/a", " N/A ", "NaN", "#N/A", "-"])
+@pytest.mark.parametrize("cell", ["", "NA", "n/a", " N/A ", "NaN", "#N/A", "-", " $ -   "])
 def test_missing_cells(read, cell):
     values = used(read(CLEAN.replace(str(VALUES[0, 0]), cell)))
     assert np.isnan(values[0, 0]) and np.isnan(values).sum() == 1 and len(values) == 12
 
 
-@pytest.mark.parametrize("cell", ["12O.5", "1.2.3", "about 5", "#DIV/0!", "inf", "1_000", "<5"])
+@pytest.mark.parametrize(
+    "cell", ["12O.5", "1.2.3", "about 5", "#DIV/0!", "inf", "1_000", "5k", "T0"]
+)
 @pytest.mark.parametrize("row", [0, 5, 11])
-@pytest.mark.parametrize("columns", [slice(0, 2), slice(1, 3), slice(0, 3)])
-def test_a_typo_is_reported_with_its_line_and_value(read, cell, row, columns):
+@pytest.mark.parametrize("part", [slice(0, 2), slice(1, 3), slice(0, 3)])
+def test_a_typo_is_reported_with_its_line_and_value(read, cell, row, part):
     lines = CLEAN.replace(str(VALUES[row, 0]), cell).splitlines()
     with pytest.raises(ValueError, match=f"Line {row + 2}, column 'income': '{cell}' is not"):
-        used(read("\n".join(",".join(line.split(",")[columns]) for line in lines)))
+        used(read("\n".join(",".join(line.split(",")[part]) for line in lines)))
 
 
 def test_columns_that_are_no_measurements(read):
     n = np.arange(12)
-    columns = {
+    cases = {
         "obs": (n + 1, "row numbers"),
         "CustomerID": (n * 37 % 101, "codes"),
-        "area": ([f"{i * 91:04}" for i in n], "codes"),
+        "Patient": (n // 2, "codes"),
+        "site": ([f"Site {i}" for i in n], "numbers marked 'Site'"),
+        "address": ([f"{i} {'ABCDEF'[i % 6]} Street" for i in n], "text"),
+        "visits per patient": (n % 5, ""),
+        "place": (["1st", "2nd", "3rd"] * 4, "text"),
+        "yes or no": (n % 3 - 1, ""),
+        "band": (["<18", "18-65", ">65"] * 4, "text"),
+        "amount paid": (n * 37 % 101 // 2 % 9, ""),
         "day": ([f"2024-01-{i + 1:02}" for i in n], "dates"),
         "stamp": (20240101 + 2 * n, "dates"),
         "Order date": (45000 + 3 * n, "dates"),
@@ -182,10 +242,8 @@ def test_columns_that_are_no_measurements(read):
         "sales to date": (n**2, ""),
         "rating": (1 + n % 5, ""),
     }
-    table = read(pd.DataFrame({k: v[0] for k, v in columns.items()}).to_csv(index=False))
-    assert [_left_out(table, k) for k in range(len(table.names))] == [
-        v[1] for v in columns.values()
-    ]
+    table = read(pd.DataFrame({k: v[0] for k, v in cases.items()}).to_csv(index=False))
+    assert list(reasons(table).values()) == [reason for _, reason in cases.values()]
 
 
 @pytest.mark.parametrize(
@@ -195,7 +253,6 @@ def test_columns_that_are_no_measurements(read):
         ("x\ty\n1,234\t1\n2,345\t5\n3,456\t3\n", "--decimal", {"decimal": ","}, 1.234),
         ("0,1\n5,2\n9,9\n2,7\n", "--header 1 or --header 0", {"header": 1}, 5),
         ("s,.5,1,1.5,2\na,3,9,1,4\nb,5,2,6,5\nc,8,3,3,6\n", "--header 1", {"header": 1}, 3),
-        ("x:y\n1.5:1\n2:5\n4:3\n", "--sep", {"sep": ":"}, 1.5),
     ],
 )
 def test_an_ambiguity_names_the_flag_that_settles_it(read, content, message, options, first):
@@ -207,8 +264,8 @@ def test_an_ambiguity_names_the_flag_that_settles_it(read, content, message, opt
 @pytest.mark.parametrize(
     "content, message",
     [
-        ("", "no rows of numbers"),
-        (HEADER, "no rows of numbers"),
+        ("", "empty"),
+        (HEADER, "no rows of data"),
         (CLEAN.replace("Ann Lee", "Lee, Ann", 1), "Line 4 has 4 cells where 3"),
         (CLEAN.replace("Ann Lee", '"Ann', 1), "Line 4 opens a quotation mark"),
         ("x,y\n1,5,2,5\n3,5,4,5\n", "Line 2 has 4 cells where 2"),
@@ -222,9 +279,9 @@ def test_broken_files(read, content, message):
         read(content)
 
 
-@pytest.mark.parametrize("limit", ["_MAX_BYTES", "_MAX_LINES"])
+@pytest.mark.parametrize("limit", ["_MAX_BYTES", "_MAX_LINES", "_MAX_CELLS"])
 def test_limits(read, monkeypatch, limit):
-    monkeypatch.setattr(tables, limit, 10)
+    monkeypatch.setattr(f"copmix.tables.read.{limit}", 10)
     with pytest.raises(ValueError, match="The limits are"):
         read(CLEAN)
 
@@ -232,7 +289,8 @@ def test_limits(read, monkeypatch, limit):
 def test_only_formulas_are_escaped(read):
     cells = ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =1", "-5", "+5.0", "-1e-3", "-", "a=b", "007"]
     table = read("=note,x\n" + "".join(f"{cell},{i}.5\n" for i, cell in enumerate(cells)))
-    back = [line.split(",")[0] for line in written(table).decode().splitlines()]
+    with pytest.warns(UserWarning, match="apostrophe: lines 1, 2, 3, 4, 5 and 1 more"):
+        back = [line.split(",")[0] for line in written(table).decode().splitlines()]
     assert back == ["'=note"] + ["'" + cell for cell in cells[:5]] + cells[5:]
 
 
@@ -240,7 +298,7 @@ def test_an_unknown_code_page_comes_back_byte_for_byte(read):
     content = CLEAN.replace("Zoë", "Зоя").replace("é", "e").encode("cp1251")
     for before, after in zip(content.splitlines(), written(read(content)).splitlines()):
         assert after.startswith(before)
-    assert read(content, encoding="cp1251").cells(0)[0] == "Зоя"
+    assert read(content, encoding="cp1251").column(0)[0] == "Зоя"
 
 
 def test_existing_result_columns_are_kept(read):
@@ -251,16 +309,16 @@ def test_existing_result_columns_are_kept(read):
 ROWS = [[datetime.datetime(2024, 1, i + 1), *row] for i, row in enumerate(VALUES.tolist())]
 
 
-@pytest.mark.parametrize("top", [[], [["day", "a", "b"]], [["Title"], [], ["day", "a", "b"]]])
+@pytest.mark.parametrize("top", [[["day", "a", "b"]], [["Title"], [], ["day", "a", "b"]]])
 def test_workbooks(read, top):
     table = read(workbook(notes=[["Made in", 2024]], data=top + ROWS))
     np.testing.assert_array_equal(used(table), VALUES)
-    book = openpyxl.load_workbook(io.BytesIO(written(table, xlsx=True)))
+    book = opened(written(table, xlsx=True))
     assert book.sheetnames == ["notes", "data"]
     *_, header = list(book["data"].values)[:-12]
     assert header[3:] == ("cluster", "probability_0")
     assert list(book["data"].values)[-12:] == [(*row, 1, 0.25) for row in ROWS]
-    assert read(written(table)).cells(0)[0] == "2024-01-01"
+    assert read(written(table)).column(0)[0] == "2024-01-01"
 
 
 def test_two_tables_need_a_choice(read):
@@ -272,7 +330,7 @@ def test_two_tables_need_a_choice(read):
 
 def test_text_file_to_workbook(read):
     table = read(text(german, ";").replace("Zoë", "=1+1"))
-    page = openpyxl.load_workbook(io.BytesIO(written(table, xlsx=True))).active
+    page = opened(written(table, xlsx=True)).active
     assert [cell.value for cell in page[2]] == ["=1+1", *VALUES[0], 1, 0.25]
     assert page["A2"].data_type == "s"
 
@@ -282,3 +340,306 @@ def test_workbooks_without_the_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(ValueError, match="xlsx extra"):
         read(content)
+
+
+# What passes through comes out unchanged.
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [str(400012341234123401 + 7 * i) for i in range(12)],
+        ["1.10", "1.1", "1.2"] * 4,
+        ["007", "12", "+49"] * 4,
+        ["1E5", "2E10", "3"] * 4,
+        ["12%", "$5", "5 kg"] * 4,
+        ["0.12345678901234567890", " padded ", "#N/A"] * 4,
+    ],
+)
+def test_a_workbook_holds_what_passes_through_as_it_was_written(read, cells):
+    frame = pd.DataFrame({"income": VALUES[:, 0] / 7, "kept": cells, "count": range(12)})
+    rows = [*opened(written(read(frame), xlsx=True)).active.values][1:]
+    assert [row[:3] for row in rows] == list(frame.itertuples(index=False, name=None))
+
+
+@pytest.mark.parametrize("cell", ["x" * 40_000, "bell\a"], ids=["long", "control"])
+def test_what_a_workbook_cannot_hold_is_announced(read, cell):
+    with pytest.warns(UserWarning, match="cut on line 3. .*csv"):
+        written(read(CLEAN.replace("José", cell, 1)), xlsx=True)
+
+
+SHEET, NAMED = "xl/worksheets/sheet1.xml", [["day", "a", "b"], *ROWS]
+
+
+def test_all_but_the_new_cells_of_a_workbook_stay_byte_for_byte(read):
+    members = parts(workbook(data=NAMED, other=[["=1+1"]]))
+    members["xl/drawings/drawing1.xml"] = b"<box>Read me first</box>"
+    members[SHEET] = members[SHEET].replace(b'"B2" t="n">', b'"B2"><f>SUM(1,2)</f>')
+    anchor = b'<control xmlns:d="d"><d:row>4</d:row></control></worksheet>'
+    members[SHEET] = members[SHEET].replace(b"</worksheet>", anchor)
+    after = parts(content := written(read(zipped(members)), xlsx=True))
+    assert after | {SHEET: b""} == members | {SHEET: b""}
+    assert after[SHEET].endswith(anchor)
+    assert opened(content)["data"]["B2"].value == "=SUM(1,2)"
+    np.testing.assert_array_equal(used(read(content)), VALUES)
+
+
+@pytest.mark.parametrize(
+    "dialect",
+    [
+        lambda xml: re.sub(rb' r="\w+"', b"", xml),
+        lambda xml: re.sub(rb"(</?)", rb"\1x:", xml).replace(b"xmlns=", b"xmlns:x="),
+        lambda xml: xml.replace(b"<row ", b'\n<row spans="1:3" ').replace(b"<c ", b"\n<c "),
+    ],
+    ids=["no places", "prefixes", "spans"],
+)
+def test_sheets_as_other_programs_write_them(read, dialect):
+    members = parts(workbook(data=NAMED))
+    table = read(zipped(members | {SHEET: dialect(members[SHEET])}))
+    page = opened(written(table, xlsx=True), read_only=True).active
+    assert [*page.values][1:] == [(*row, 1, 0.25) for row in ROWS]
+
+
+@pytest.mark.parametrize("merged, place", [("C1:E1", "F"), ("D5:D6", "E"), ("A20:H20", "D")])
+def test_new_columns_avoid_merged_cells(read, merged, place):
+    book = opened(workbook(data=NAMED))
+    book.active.merge_cells(merged)
+    page = opened(written(read(saved(book)), xlsx=True)).active
+    assert [cell.value for cell in page[place][:13]] == ["cluster", *[1] * 12]
+
+
+def test_stray_formats_pad_nothing(read):
+    book = opened(workbook(data=NAMED))
+    for place in "D2", "Z3", "B50000":
+        book.active[place].font = Font(bold=True)
+    table = read(saved(book))
+    assert written(table).decode().splitlines()[1:] == [
+        f"{day:%Y-%m-%d},{a:.15g},{b:.15g},1,0.250000" for day, a, b in ROWS
+    ]
+    page = opened(written(table, xlsx=True)).active
+    assert page["D2"].value == 1 and page["Z3"].font.bold
+
+
+def test_formulas_with_no_stored_value(read):
+    rows = [[*row, f"=B{i}*2"] for i, row in enumerate(NAMED, 1)]
+    rows[0][3] = "double"
+    with pytest.warns(UserWarning, match="'double' is left out: formulas with no stored value"):
+        np.testing.assert_array_equal(used(table := read(workbook(data=rows))), VALUES)
+    assert opened(written(table, xlsx=True)).active["D2"].value == "=B2*2"
+    rows[3][1] = "=C4"
+    with pytest.raises(ValueError, match="Line 4, column 'a': '=C4' is a formula with no stored"):
+        used(read(workbook(data=rows)))
+
+
+def test_a_formula_that_gives_empty_text_is_missing(read):
+    members = parts(workbook(data=[*NAMED, [None, '=""', 1.5]]))
+    members[SHEET] = members[SHEET].replace(b'"B14"', b'"B14" t="str"')
+    np.testing.assert_array_equal(used(read(zipped(members)))[-1], [np.nan, 1.5])
+
+
+def test_a_workbook_without_a_header_says_what_it_loses(read):
+    with pytest.warns(UserWarning, match="Only this sheet's values"):
+        table = read(written(read(workbook(data=ROWS)), xlsx=True))
+    assert table.names[2:4] == ["column 3", "cluster"]
+    np.testing.assert_array_equal(used(table), VALUES)
+
+
+def test_a_workbook_that_unpacks_to_a_huge_size(read):
+    members = parts(workbook(data=NAMED))
+    with pytest.raises(ValueError, match="unpacks to 10,0"):
+        read(zipped(members | {SHEET: members[SHEET] + b" " * 10**7}))
+    book = opened(workbook(data=NAMED))
+    book.active["XFD9000"] = "far away"
+    with pytest.raises(ValueError, match="100,000,000 cells"):
+        read(saved(book))
+
+
+# What is not a measurement is not clustered unannounced.
+
+PEOPLE = pd.DataFrame(
+    {
+        "name": [f"{a}{b}" for a in "ABCDEF" for b in "aeiouybcdf"],
+        "height": rng.normal(170, 9, 60).round(1),
+        "income": rng.lognormal(10, 0.5, 60).round(2),
+        "age": rng.integers(20, 70, 60),
+    }
+)
+MEASURED = PEOPLE.iloc[:, 1:]
+
+
+def summary(label, statistic, rows=MEASURED):
+    values = statistic(rows) if callable(statistic) else rows.agg(statistic)
+    return pd.DataFrame([[label, *values.round(2)]], columns=PEOPLE.columns)
+
+
+SUMMARIES = {
+    "a total without a label": [summary("", "sum")],
+    "Finnish": [summary("Yhteensä", "sum")],
+    "Polish": [summary("Średnia", "mean"), summary("Odchylenie", "std")],
+    "Turkish": [summary("En az", "min"), summary("En çok", "max"), summary("Ortanca", "median")],
+    "an unknown statistic": [summary("μ", "mean"), summary("skew", "skew")],
+    "describe": [MEASURED.describe().rename_axis("name").reset_index()],
+    "sums and means": [summary("All 60", lambda t: t.mean() * [1, 60, 1])],
+    "a stale total": [summary("Total:", "sum", MEASURED[:50])],
+}
+
+
+@pytest.mark.parametrize("case", SUMMARIES)
+@pytest.mark.parametrize("above", [False, True])
+def test_summaries_are_set_aside(read, case, above):
+    rows = SUMMARIES[case]
+    with pytest.warns(UserWarning, match="Set aside as a summary"):
+        table = read(pd.concat([*rows[::-1], PEOPLE] if above else [PEOPLE, *rows]))
+    np.testing.assert_array_equal(used(table), MEASURED)
+
+
+@pytest.mark.parametrize("label", ["Subtotal", "Nord Ergebnis", "小計", ""])
+def test_subtotals_are_set_aside(read, label):
+    groups = PEOPLE[:25], PEOPLE[25:28], PEOPLE[28:]
+    rows = [x for group in groups for x in (group, summary(label, "sum", group.iloc[:, 1:]))]
+    with pytest.warns(UserWarning, match="lines 27, 31, 64, 65"):
+        table = read(pd.concat([*rows, summary("", "sum")]))
+    np.testing.assert_array_equal(used(table), MEASURED)
+
+
+def test_a_line_apart_from_the_table_is_announced(read):
+    with pytest.warns(UserWarning, match="apart from the table: line 63"):
+        read(PEOPLE.to_csv(index=False) + "\nZiel,175,30000,40\n")
+
+
+@pytest.mark.parametrize("top", [[None, None, None], [None, "Kennzahl", "Wert"], [None, None]])
+def test_cells_beside_the_table(read, top):
+    rows = [list(PEOPLE) + top, *PEOPLE.to_numpy().tolist()]
+    for i, value in enumerate([169.5, 25439.8, 38.7], 1):
+        rows[i] += [None, "Snitt", value][-len(top) :]
+    table = read(workbook(data=rows))
+    np.testing.assert_array_equal(used(table), MEASURED)
+    assert reasons(table)[len(table.names) - 1] == "beside the table"
+
+
+@pytest.mark.parametrize(
+    "name, codes",
+    [("height", [x]) for x in (-999, -9999.0, 999.9, 9999, -1, -32768, 1e30)]
+    + [("height", [0] * 3), ("age", [-100] * 4), ("age", [997, 998, 999]), ("income", [-9, -8])],
+)
+def test_codes_for_missing(read, name, codes):
+    frame = PEOPLE.astype({name: float})
+    frame.loc[5 : 4 + len(codes), name] = codes
+    with pytest.warns(UserWarning, match=f"Column '{name}'") as said:
+        used(read(frame))
+    flag = re.search(r"--missing=(\S+)\.$", str(said[0].message))[1]
+    expected = MEASURED.astype(float)
+    expected.loc[5 : 4 + len(codes), name] = np.nan
+    np.testing.assert_array_equal(used(read(frame, missing=flag.split(","))), expected)
+
+
+@pytest.mark.parametrize(
+    "levels, codes",
+    [([1, 2, 3, 4, 5, 9], "9"), ([0, 1, -9], "-9"), ([4, 5, 6, 7, 8, 9], ""), ([-1, 0, 1], "")],
+)
+def test_codes_on_a_short_scale(read, levels, codes):
+    table = read(PEOPLE.assign(x=np.resize(levels, 60)))
+    with pytest.warns(UserWarning, match=f"--missing={codes}\\.") if codes else nullcontext():
+        assert used(table).shape == (60, 4)
+
+
+def test_categories_have_their_missing_cells_marked(read):
+    table = read("pain;side\nNone;left\n mild ;NA\nk.A.;x\n;right\n", missing=["K.A.", "x"])
+    assert table.column(0).tolist() == ["None", "mild", "", ""]
+    assert table.column(1).tolist() == ["left", "", "", "right"]
+
+
+SPARSE = rng.choice(np.arange(1000, 9999), 60, replace=False)
+BY_SITE = rng.permutation(np.r_[1001:1031, 7001:7061:2])
+
+
+@pytest.mark.parametrize(
+    "name, values",
+    [("Subject", SPARSE), ("uniqueid", SPARSE), ("Kundennummer", SPARSE), ("Nr.", SPARSE)]
+    + [("asiakas", np.sort(SPARSE)), ("受试者", np.sort(BY_SITE)), ("konto", 10**17 + SPARSE)],
+)
+def test_identifiers_are_left_out(read, name, values):
+    np.testing.assert_array_equal(used(read(PEOPLE.assign(**{name: values}))), MEASURED)
+
+
+@pytest.mark.parametrize("values", [SPARSE, BY_SITE, np.arange(1, 61) ** 3])
+def test_possible_identifiers_are_announced(read, values):
+    with pytest.warns(UserWarning, match="'x' is clustered, but may hold identifiers"):
+        assert used(read(PEOPLE.assign(x=values))).shape == (60, 4)
+
+
+@pytest.mark.parametrize(
+    "name", ["iris", "wine", "breast_cancer", "diabetes", "digits", "linnerud"]
+)
+def test_ordinary_tables_raise_no_alarm(read, name):
+    frame = getattr(datasets, f"load_{name}")(as_frame=True).data[:300]
+    np.testing.assert_array_equal(used(read(frame)), frame.loc[:, frame.nunique() > 2])
+
+
+@pytest.mark.parametrize("draw", ["ratings", "counts", "zeros", "sorted"])
+def test_ordinary_rows_are_not_taken_for_summaries(read, draw):
+    rng = np.random.default_rng(1)
+    for d in 1, 2, 3, 5, 8, 13:
+        X = {
+            "ratings": rng.integers(1, 6, (40, d)),
+            "counts": rng.poisson(0.7, (40, d)),
+            "zeros": rng.exponential(50, (40, d)).round(2) * (rng.random((40, d)) < 0.3),
+            "sorted": np.sort(rng.normal(size=(40, d)), axis=0).round(2),
+        }[draw]
+        assert len(read(pd.DataFrame(X).add_prefix("x")).lines) == 40
+
+
+# What is a measurement is not dropped for a false reason.
+
+
+@pytest.mark.parametrize(
+    "cells, reason, values",
+    [
+        (["029", "054", "100"], "zero-padded", [29, 54, 100]),
+        (["4:30", "1:02:03", "75:00.5"], "durations", [270, 3723, 4500.5]),
+        (["PT1H30M", "2 hrs 5 mins", "0 days 00:10:00"], "durations", [5400, 7500, 600]),
+        ([f"{i} {unit}" for i in range(1, 11) for unit in ("kg", "g")], "mixed units", None),
+        ([*(f"0.{i}" for i in range(1, 13)), *["ND"] * 18], "mixed units or text", None),
+    ],
+)
+def test_a_doubtful_column_is_left_out_for_its_true_reason(read, cells, reason, values):
+    table = read(PEOPLE.assign(x=cells * (60 // len(cells))))
+    with pytest.warns(UserWarning, match=f"'x' is left out: .*{reason}.*--columns"):
+        np.testing.assert_array_equal(used(table), MEASURED)
+    if values:
+        assert columns.numbers(table, 4).tolist() == values * 20
+
+
+def test_an_unknown_currency_can_be_asked_for(read):
+    table = read(PEOPLE.assign(x=[f"KSh {x}" for x in PEOPLE.income]))
+    assert left_out(table, 4) == "numbers marked 'KSh'"
+    np.testing.assert_array_equal(columns.numbers(table, 4), PEOPLE.income)
+
+
+@pytest.mark.parametrize("below", [1, 45])
+def test_detection_limits(read, below):
+    values = np.r_[[0.01] * below, 0.02 + 0.001 * np.arange(60 - below)].round(3)
+    cells = ["< 0.01" if x == 0.01 else x for x in values]
+    with pytest.warns(UserWarning, match=f"'x' has limits such as '< 0.01' .{below} in"):
+        np.testing.assert_array_equal(used(read(PEOPLE.assign(x=cells)))[:, 3], values)
+
+
+@pytest.mark.parametrize(
+    "top, names",
+    [
+        ("name,Money,\n,income,change", ["name", "income", "change"]),
+        ("Who,Money,Money\nname,income,change", ["name", "income", "change"]),
+        ("name,income,change\nText,Euro,Prozent", ["name", "income", "change"]),
+        ("Who,Before,After\nname,pay,pay", ["Who", "Before", "After"]),
+        ("# by,Ann,Lee\nname,income,change", ["name", "income", "change"]),
+    ],
+)
+def test_a_header_of_two_lines(read, top, names):
+    table = read(f"{top}\n{BODY}")
+    assert table.names == names == read(written(table)).names[:3]
+    np.testing.assert_array_equal(used(table), VALUES)
+
+
+def test_an_error_quotes_the_start_of_a_long_cell(read):
+    with pytest.raises(ValueError, match=r"'x{40}'\.\.\. is not a number"):
+        used(read(CLEAN.replace(str(VALUES[5, 0]), "x" * 100_000)))
