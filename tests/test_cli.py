@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.image import imread
+from sklearn.datasets import load_iris
 
 import copmix
 from copmix import cli
@@ -98,9 +99,15 @@ def test_choosing_columns(run):
     FRAME.rename(columns={"a": "a,cm"}).to_csv("data.csv", index=False)
     assert "used: b, a,cm\n" in run('fit data.csv -m 2 -o out.csv --columns B,"a,cm"')
     assert "used: b\n" in run("fit data.csv -m 2 -o out.csv --exclude 1 --plot one.png")
-    picture = imread("one.png")
+    assert Path("one.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_no_label_of_the_plot_is_cut_off(run):
+    load_iris(as_frame=True).data.to_csv("data.csv", index=False)
+    run("fit data.csv -m 3 --method mm --columns 1,3 -o out.csv --plot all.png")
+    picture = imread("all.png")
     for edge in picture[0], picture[-1], picture[:, 0], picture[:, -1]:
-        assert (edge == 1).all()  # no label is cut off
+        assert (edge == 1).all()
 
 
 def test_a_model_without_names_takes_columns_in_order(run):

@@ -83,7 +83,7 @@ def try_table(seed, path):
     with open(path, "wb") as file:
         write.write_workbook(table, added, [], file)
     back = read.read_source(path, None, None, source.sheet if table.header else None)
-    assert (back.cells[:, -1] == "7").sum() == len(table.lines)
+    assert (back.cells[:, len(table.names)] == "7").sum() == len(table.lines)
     with open(path, "wb") as file:
         write.write_text(table, added, file)
     return "read"

@@ -143,7 +143,7 @@ _CODE = re.compile(r"-10*|-?([789])\1*[6-9]?(\.9+)?|-?(\d)\3\3+|-?3276[78]|65535
 
 
 def _missing_codes(values: np.ndarray) -> list[str]:
-    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    distinct, counts = np.unique(values[abs(values) < 1e300], return_counts=True)  # no overflow
     rank = np.minimum(np.arange(len(distinct)), np.arange(len(distinct))[::-1])
     coded = rank < 4
     coded[coded] = [bool(_CODE.fullmatch(f"{x:.10g}")) for x in distinct[coded]]
