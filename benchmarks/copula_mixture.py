@@ -8,30 +8,23 @@ import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from samples import CLOUDS, normal_clusters, skewed_clusters
+from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
-from copmix import CopulaMixture, paper_mixture
+from copmix import CopulaMixture, paper_mixture, select_components
 from copmix.diagnostics import count_errors, match_labels
 
 RESULTS = Path(__file__).parents[1] / "nbs" / "results" / "copula_mixture.csv"
-SEEDS = range(20)
-
-
-def normal_clusters(n, d, m, seed):
-    """Rows and labels from overlapping normal clusters with random means and covariances."""
-    rng = np.random.default_rng(seed)
-    X, labels = rng.normal(size=(n, d)), rng.integers(m, size=n)
-    for j in range(m):
-        shape = np.eye(d) + 0.7 * rng.normal(size=(d, d)) / np.sqrt(d)
-        X[labels == j] = X[labels == j] @ shape + 4 * rng.normal(size=d) / np.sqrt(d)
-    return X, labels
+GAPS = {"overlapping": 2, "well apart": 5}
 
 
 def seconds(model, X):
@@ -40,7 +33,7 @@ def seconds(model, X):
     return time.process_time() - began
 
 
-def simulation():
+def simulation(seeds):
     truth = paper_mixture()
     methods = {
         "CopulaMixture": CopulaMixture(3, random_state=0).fit_predict,
@@ -50,28 +43,49 @@ def simulation():
         ).fit_predict,
         "Bayes rule": truth.predict,
     }
-    samples = [truth.sample(900, seed) for seed in SEEDS]
+    samples = [truth.sample(900, seed) for seed in seeds]
     for name, cluster in methods.items():
         errors = [count_errors(cluster(X), labels) for X, labels in samples]
-        yield f"errors, {name}", f"{np.mean(errors):.1f}"
-    for n in (300, 900, 2700):
+        yield f"errors, {name}", f"{np.mean(errors):.1f} (worst {max(errors)})"
+    for n in (300, 900, 2700, 8100):
         squares = []
-        for X, labels in (truth.sample(n, seed) for seed in SEEDS):
+        for X, labels in (truth.sample(n, seed) for seed in seeds[:20]):
             model = CopulaMixture(3, copula="fgm", random_state=0).fit(X)
             for j, true in zip(match_labels(model.labels_, labels, 3), truth.copulas):
                 squares.append((model.copulas_[j].theta - true.theta) ** 2)
         yield f"squared error of rho, n = {n:,}", f"{np.mean(squares):.3f}"
 
 
-def gaussian():
-    samples = [normal_clusters(600, 2 + seed % 7, 3, seed) for seed in SEEDS]
+def gaussian(seeds):
+    samples = [normal_clusters(600, 2 + seed % 7, 3, seed) for seed in seeds[:20]]
     for model in CopulaMixture(3, random_state=0), GaussianMixture(3, n_init=10, random_state=0):
         index = [adjusted_rand_score(labels, model.fit_predict(X)) for X, labels in samples]
         yield f"index, {type(model).__name__}", f"{np.mean(index):.3f}"
 
 
-def speed():
-    X, labels = normal_clusters(100_000, 8, 4, 0)
+def noise(seeds):
+    for name, cloud in CLOUDS.items():
+        tables = [cloud(np.random.default_rng(seed), (1000, 2 + seed % 4)) for seed in seeds[:8]]
+        chosen = [select_components(X, range(1, 5), cv=0, random_state=0) for X in tables]
+        ones = sum(found.n_components == 1 for found in chosen)
+        yield f"one cluster chosen, {name}", f"{ones} of {len(tables)}"
+
+
+def lognormal(seeds):
+    truth, deciles, errors, negative = stats.lognorm(1.5), [0.1, 0.5, 0.9], [], 0
+    for seed in seeds[:20]:
+        model = CopulaMixture(random_state=0).fit(truth.rvs((2000, 1), seed))
+        errors.append(model.marginals_[0][0].ppf(deciles) / truth.ppf(deciles) - 1)
+        negative += np.count_nonzero(model.sample(10_000)[0] < 0)
+    yield (
+        "error of the median and outer deciles",
+        f"{np.mean(np.abs(errors)):.0%} (worst {np.max(np.abs(errors)):.0%})",
+    )
+    yield "negative draws", f"{negative} of 200,000"
+
+
+def speed(seeds):
+    X, labels = normal_clusters(100_000, 8, 4, seeds[0])
     rng = np.random.default_rng(0)
     poor = np.where(rng.random(len(X)) < 0.9, rng.integers(4, size=len(X)), labels)
     means = [X[poor == j].mean(axis=0) for j in range(4)]
@@ -85,12 +99,16 @@ def speed():
 
     ours = step(CopulaMixture(4, copula="gaussian", init=poor))
     theirs = step(GaussianMixture(4, init_params="random", means_init=means, random_state=0))
-    yield "a step with the Gaussian copula (ms)", f"{1000 * ours:.0f}"
-    yield "as a multiple of GaussianMixture's", f"{ours / theirs:.2f}"
-    ours = seconds(CopulaMixture(4, random_state=0), X)
-    theirs = seconds(GaussianMixture(4, n_init=10, tol=1e-5, random_state=0), X)
-    yield "a default fit (s)", f"{ours:.1f}"
-    yield "as a multiple of GaussianMixture(n_init=10, tol=1e-5)", f"{ours / theirs:.2f}"
+    yield "a step with the Gaussian copula, over GaussianMixture's", f"{ours / theirs:.2f}"
+    for (n, count), (kind, gap) in product([(1000, 10), (100_000, 3)], GAPS.items()):
+        tables = [skewed_clusters([n // 4] * 4, 8, gap, seed)[0] for seed in seeds[:count]]
+        ours = np.array([seconds(CopulaMixture(4, random_state=0), X) for X in tables])
+        rival = GaussianMixture(4, n_init=10, tol=1e-5, random_state=0)
+        theirs = np.array([seconds(rival, X) for X in tables])
+        ratio = f"{ours.sum() / theirs.sum():.2f} (worst {np.max(ours / theirs):.2f})"
+        name = f"{n:,} rows, {kind}"
+        yield f"a default fit (s), {name}", f"{ours.mean():.1f}"
+        yield f"over ten Gaussian starts, {name}", ratio
     yield "machine", f"{platform.machine()} {platform.system()}, 1 of {os.cpu_count()} cores"
 
 
@@ -101,23 +119,28 @@ def fit_once(n):
     return f"{spent:.1f} s, {peak / (1e6 if sys.platform == 'darwin' else 1e6 / 1024):.0f} MB"
 
 
-def growth():
+def growth(seeds):
     for n in (100_000, 300_000, 1_000_000):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             yield f"n = {n:,}", pool.submit(fit_once, n).result()
 
 
 def main():
-    studies = {study.__name__: study for study in (growth, speed, simulation, gaussian)}
+    studies = {f.__name__: f for f in (growth, speed, simulation, gaussian, noise, lognormal)}
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", nargs="+", choices=studies, default=list(studies))
+    parser.add_argument("--first-seed", type=int, default=1000, help="development used 0 to 199")
     parser.add_argument("-o", "--output", type=Path, default=RESULTS)
-    output, rows = parser.parse_args().output, []
+    args, rows = parser.parse_args(), []
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):  # tol=0 never converges
-        for name, study in studies.items():
-            for row in study():
+        for name in args.studies:
+            for row in studies[name](range(args.first_seed, args.first_seed + 100)):
                 print(name, *row, sep=": ", flush=True)
                 rows.append((name, *row))
-    pd.DataFrame(rows, columns=["study", "measure", "value"]).to_csv(output, index=False)
+    table = pd.DataFrame(rows, columns=["study", "measure", "value"])
+    if args.output.exists():
+        table = pd.concat([pd.read_csv(args.output).query("study not in @args.studies"), table])
+    table.to_csv(args.output, index=False)
 
 
 if __name__ == "__main__":

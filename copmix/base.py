@@ -27,6 +27,7 @@ from .starts import starting_posteriors
 
 # %% ../nbs/appendices/base.ipynb #201b1227
 Steps = Iterator[tuple[float, Any]]
+_CHUNK = 4096  # rows at a time, so that memory does not grow with the table
 
 
 class Component(Protocol):
@@ -48,7 +49,7 @@ def weighted_logs(
 ) -> np.ndarray:
     "log(weight * f) of shape (n, m), in chunks; if `smoothed`, with N f where there is one."
     joint = np.empty((len(X), len(weights)))
-    for rows in gen_batches(len(X), max(1, 2**15 // X.shape[1])):
+    for rows in gen_batches(len(X), _CHUNK):
         for j, component in enumerate(components):
             log_density = component.log_smoothed if smoothed else component.logpdf
             joint[rows, j] = log_density(X[rows])

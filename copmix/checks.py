@@ -58,6 +58,19 @@ def read_rows(model: BaseEstimator, X: ArrayLike, reset: bool = False) -> np.nda
         )
     return rows
 
+# %% ../nbs/appendices/checks.ipynb #7f77ed25
+def row_weights(sample_weight: ArrayLike | None, n: int) -> np.ndarray:
+    "How many rows each of the `n` rows counts for."
+    w = np.ones(n) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+    if w.shape != (n,):
+        raise ValueError(f"sample_weight has shape {w.shape}. Give one for each of {n} rows.")
+    if not (np.isfinite(w).all() and (w >= 0).all() and w.any()):
+        raise ValueError("sample_weight must be finite, not negative and not all zero.")
+    if (w == w.round()).all() and w.max() < 2**53:  # beyond that, every float is whole
+        return w
+    w = w / w.max()
+    return w * w.sum() / (w @ w)
+
 # %% ../nbs/appendices/checks.ipynb #1c317e02
 def check_spread(X: np.ndarray, names: Sequence[str], n_components: int) -> None:
     "Raise, naming the cause, if the rows cannot carry a mixture of this many densities."

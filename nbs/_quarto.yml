@@ -51,10 +51,13 @@ website:
         contents:
           - section: 7 · Keeping the copula
             contents:
-              - {text: Marginals as scores, href: 07a_scores.ipynb}
-              - {text: A monotone step, href: 07b_copula_step.ipynb}
-              - {text: Where to start, href: 07c_starts.ipynb}
-              - {text: CopulaMixture, href: 07d_copula_mixture.ipynb}
+              - {text: The model, href: 07a_model.ipynb}
+              - {text: The smoother, href: 07b_cells.ipynb}
+              - {text: The law of the scores, href: 07c_laws.ipynb}
+              - {text: One cluster, href: 07d_component.ipynb}
+              - {text: The objective and its descent, href: 07e_step.ipynb}
+              - {text: The search, href: 07f_search.ipynb}
+              - {text: CopulaMixture, href: 07g_copula_mixture.ipynb}
           - section: 8 · How many, and how sure
             contents:
               - 08a_selection.ipynb
@@ -93,3 +96,5 @@ website:
           - appendices/archive.ipynb
           - appendices/format1.ipynb
           - appendices/format2.ipynb
+          - appendices/scores.ipynb
+          - appendices/descent.ipynb

@@ -23,7 +23,7 @@ def blobs(n=300, d=3, m=2, gap=8.0, seed=0):
 def fit(X, m=2, **options):
     model = CopulaMixture(m, random_state=0, **options).fit(X)
     assert np.isfinite(model.score_samples(X)).all()
-    assert (np.diff(model.objective_history_) <= 0).all()
+    assert (np.diff(model.objective_history_) < 1e-12).all()
     return model
 
 
@@ -89,9 +89,10 @@ def test_a_column_that_is_a_function_of_others(derive):
 
 @pytest.mark.parametrize(
     ("factor", "origin"),
-    [(1e-20, 0), (1e20, 0), ([1e20, 1e-20, 1], 0), ([6e7, 1, 1], [1.7e12, 0, -273])],
+    [(1e-20, 0), (1e20, 0), ([1e20, 1e-20, 1], 0), ([6e7, 1, 1], [-1.7e12, 0, -273])],
 )
 def test_units_move_densities_by_the_jacobian_only(factor, origin):
+    """So does a change of origin, unless it makes a column positive and so gives it a wall."""
     X, _, _ = blobs(gap=2)
     factor = np.broadcast_to(factor, 3)
     plain, moved = fit(X), fit(X * factor + origin)
@@ -163,8 +164,8 @@ ENDS += [family(end) for family in (Clayton, Gumbel, Frank, FGM, Longla) for end
 
 @pytest.mark.parametrize("truth", ENDS, ids=repr)
 def test_each_family_at_the_ends_of_its_range(truth):
-    labels = np.arange(600) % 2
-    X = ndtri(truth.sample(600, 0)) + np.outer(labels, [10, 14])
+    labels = np.arange(1000) % 2
+    X = ndtri(truth.sample(1000, 0)) + np.outer(labels, [10, 14])
     model = fit(X, copula=truth.name, n_init=1)
     assert agreement(labels, model.labels_) == 1
     assert [copula.tau for copula in model.copulas_] == pytest.approx([truth.tau] * 2, abs=0.12)

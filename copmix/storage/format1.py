@@ -10,11 +10,10 @@ from collections.abc import Callable
 from functools import partial
 
 from .. import copulas
-from ..descent import _Component as KnotComponent
 from ..grid import Grid
 from ..mm import Floor
 from ..mm_mixture import GridComponent
-from ..scores import _ScoreMap as KnotMap
+from ..scores import KnotComponent, KnotMap
 
 # %% ../../nbs/appendices/format1.ipynb #26490739
 RECORDS: dict[str, Callable] = {

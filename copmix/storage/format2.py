@@ -9,14 +9,21 @@ __all__ = []
 from typing import Any
 
 from .. import copulas
-from ..descent import _Component as KnotComponent
+from ..descent import cells, component, laws, maps
 from ..grid import Grid
 from ..mm import Floor
 from ..mm_mixture import GridComponent
-from ..scores import _ScoreMap as KnotMap
+from ..scores import KnotComponent, KnotMap
 
 # %% ../../nbs/appendices/format2.ipynb #9bb2257f
 _TABLE: dict[str, tuple[Any, str]] = {
+    "cluster": (component.Cluster, "columns beta mu law epsilon floor_mass"),
+    "column": (cells.Column, "basis tied widths bandwidth middle spread"),
+    "basis": (maps.Basis, "knots lower upper"),
+    "wall": (maps.Wall, "bound join end"),
+    "gaussian law": (laws.GaussianLaw, "sigma common pooling"),
+    "student law": (laws.StudentLaw, "sigma common pooling df"),
+    "copula law": (laws.CopulaLaw, "member"),
     "knot component": (KnotComponent, "scores copula df bandwidth"),
     "knot map": (KnotMap, "centre scale middle slopes spacing"),
     "grid component": (GridComponent, "grid density smoothed floor stray copula bandwidth"),
