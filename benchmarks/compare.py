@@ -2,7 +2,7 @@
 
 DATA is a folder of CSV files whose last column is the known class. Every fit runs in a process of
 its own, on one thread, under a limit on CPU time. The results replace the rows of the same methods
-in nbs/results/compare_*.csv, which nbs/09b_comparison.ipynb shows.
+in nbs/results/compare_*.csv, which nbs/10b_comparison.ipynb shows.
 """
 
 import argparse

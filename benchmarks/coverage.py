@@ -2,7 +2,7 @@
 
     ./run bench coverage [--samples 50] [--resamples 39] [--starts 1] [--jobs 2]
 
-Writes nbs/results/coverage.csv, which nbs/08b_resampling.ipynb shows. With 39 resamples a 95%
+Writes nbs/results/coverage.csv, which nbs/09b_resampling.ipynb shows. With 39 resamples a 95%
 percentile interval runs from the least of them to the greatest.
 """
 

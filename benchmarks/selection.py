@@ -2,7 +2,7 @@
 
     ./run bench selection [--seeds 20] [--jobs 2]
 
-Writes nbs/results/selection.csv, which nbs/08a_selection.ipynb shows.
+Writes nbs/results/selection.csv, which nbs/09a_selection.ipynb shows.
 """
 
 import argparse

@@ -60,18 +60,18 @@ website:
               - {text: CopulaMixture, href: 07g_copula_mixture.ipynb}
           - section: 8 · How many, and how sure
             contents:
-              - 08a_selection.ipynb
-              - 08b_resampling.ipynb
+              - 09a_selection.ipynb
+              - 09b_resampling.ipynb
           - section: 9 · Rivals
             contents:
-              - 09a_rivals.ipynb
-              - 09b_comparison.ipynb
+              - 10a_rivals.ipynb
+              - 10b_comparison.ipynb
       - section: In use
         contents:
-          - {text: Tutorial, href: 10_tutorial.ipynb}
+          - {text: Tutorial, href: 11_tutorial.ipynb}
           - appendices/cli.ipynb
           - appendices/plots.ipynb
-          - 11_api.ipynb
+          - 12_api.ipynb
       - notation.ipynb
       - references.ipynb
       - section: Appendices

@@ -3,7 +3,7 @@
 -- The names that have an entry in the API reference. A plain word such as `objective` or `load`
 -- may be meant in another sense, so only names with a capital or an underscore count.
 local public = {}
-local reference = assert(io.open(quarto.project.directory .. "/11_api.ipynb"))
+local reference = assert(io.open(quarto.project.directory .. "/12_api.ipynb"))
 for name in reference:read("a"):gmatch("### ([%w_]+)") do
   public[name] = name:match("[%u_]")
 end
