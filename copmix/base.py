@@ -7,7 +7,7 @@ __all__ = ['BaseMixture']
 
 # %% ../nbs/appendices/base.ipynb #9b068b7e
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import combinations, islice
 from numbers import Integral, Real
 from typing import Any, Protocol, Self
 
@@ -21,7 +21,9 @@ from sklearn.utils import gen_batches
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from .checks import check_number, check_spread, column_names, generator, read_rows
+from .checks import check_number, check_spread, column_names, generator, row_weights
+from .coding import decode, kinds_of, read_rows
+from .copulas import Independence, OneParameter
 from .jobs import warn
 from .starts import starting_posteriors
 
@@ -55,6 +57,19 @@ def weighted_logs(
             joint[rows, j] = log_density(X[rows])
     with np.errstate(divide="ignore"):
         return joint + np.log(weights)
+
+
+def _strongest(copula: Any, names: Sequence[str]) -> tuple[str, float]:
+    "The two columns whose Kendall's tau is farthest from 0, and that tau."
+    if isinstance(copula, OneParameter | Independence):
+        return "all alike", copula.tau
+    if hasattr(copula, "corr"):
+        pair = np.unravel_index(np.abs(np.triu(copula.corr, 1)).argmax(), copula.corr.shape)
+        pairs = [pair if pair[0] < pair[1] else (0, 1)]
+    else:
+        pairs = list(combinations(range(len(names)), 2))
+    a, b = max(pairs, key=lambda pair: abs(copula.margin(list(pair)).tau))
+    return f"{names[a]}, {names[b]}", copula.margin([a, b]).tau
 
 # %% ../nbs/appendices/base.ipynb #e1e393ba
 class BaseMixture(DensityMixin, BaseEstimator):
@@ -161,9 +176,11 @@ class BaseMixture(DensityMixin, BaseEstimator):
         """Return the log of the fitted density at each row."""
         return logsumexp(self._log_joint(read_rows(self, X), smoothed=False), axis=1)
 
-    def score(self, X: ArrayLike, y: None = None) -> float:
-        """Return the mean log density of the rows; `y` is ignored."""
-        return float(self.score_samples(X).mean())
+    def score(self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None) -> float:
+        """Return the mean log density of the rows, weighted if asked; `y` is ignored."""
+        log_density = self.score_samples(X)
+        weights = row_weights(sample_weight, len(log_density))
+        return float(np.average(log_density[weights > 0], weights=weights[weights > 0]))
 
     def sample(self, n_samples: int = 1, *, random_state: Any = None) -> tuple[np.ndarray, ...]:
         """Draw rows from the fitted density, in random order.
@@ -180,14 +197,18 @@ class BaseMixture(DensityMixin, BaseEstimator):
         X, labels : ndarray
             The rows, and the component that each came from.
         """
-        check_is_fitted(self, "weights_")
-        check_number(n_samples, "n_samples", Integral, 1)
-        rng = generator(self.random_state if random_state is None else random_state)
+        rng = self._drawing(n_samples, "n_samples", random_state)
         labels = rng.choice(len(self.weights_), n_samples, p=self.weights_)
         X = np.empty((n_samples, self.n_features_in_))
         for j in np.unique(labels):
             X[labels == j] = self.components_[j].sample(int((labels == j).sum()), rng)
-        return X, labels
+        return decode(self, X), labels
+
+    def _drawing(self, count: int, name: str, random_state: Any) -> np.random.Generator:
+        "The generator for `count` draws from a fitted model."
+        check_is_fitted(self, "weights_")
+        check_number(count, name, Integral, 1)
+        return generator(self.random_state if random_state is None else random_state)
 
     def summary(self) -> pd.DataFrame:
         """Describe the clusters, one to a row.
@@ -195,19 +216,29 @@ class BaseMixture(DensityMixin, BaseEstimator):
         Returns
         -------
         DataFrame
-            Size and weight; the copula family and its mean Kendall's tau; the median and
-            interquartile range of each column's fitted marginal.
+            Size and weight; the copula family, its mean Kendall's tau, and the pair of columns
+            with the strongest; each column's median and interquartile range, or the share of each
+            of its levels. `CopulaMixture` takes those from the cluster's training rows, and the
+            other estimators from the fitted marginals.
         """
         check_is_fitted(self, "weights_")
         m = len(self.weights_)
         table = {"size": np.bincount(self.labels_, minlength=m), "weight": self.weights_}
-        if hasattr(self, "copulas_"):
+        names = [n for n, kind in zip(column_names(self), kinds_of(self)) if kind != "nominal"]
+        if hasattr(self, "copulas_") and names:
             table["family"] = np.array([copula.name for copula in self.copulas_])
             table["tau"] = np.array([copula.tau for copula in self.copulas_])
+            if len(names) > 2:
+                pairs, taus = zip(*(_strongest(copula, names) for copula in self.copulas_))
+                table |= {"strongest pair": np.array(pairs), "strongest tau": np.array(taus)}
+        return pd.DataFrame(table | self._profile()).rename_axis("cluster")
+
+    def _profile(self) -> dict[str, np.ndarray]:
+        table: dict[str, np.ndarray] = {}
         for name, marginals in zip(column_names(self), zip(*getattr(self, "marginals_", []))):
             low, median, high = np.transpose([f.ppf([0.25, 0.5, 0.75]) for f in marginals])
             table |= {f"{name} median": median, f"{name} IQR": high - low}
-        return pd.DataFrame(table).rename_axis("cluster")
+        return table
 
     @property
     def copulas_(self) -> list[Any]:

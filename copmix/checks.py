@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
-from sklearn.utils import check_scalar, get_tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils import check_scalar
 
 # %% ../nbs/appendices/checks.ipynb #a079eec8
 def check_number(value: Any, name: str, kind: type, least: float) -> None:
@@ -36,27 +35,16 @@ def generator(random_state: Any) -> np.random.Generator:
         random_state = random_state.randint(2**31)
     return np.random.default_rng(random_state)
 
-# %% ../nbs/appendices/checks.ipynb #e3ef518e
-def column_names(model: BaseEstimator) -> list[str]:
+# %% ../nbs/appendices/checks.ipynb #85f70132
+def column_labels(model: BaseEstimator) -> list:
     "The names of the columns that the model was fitted to; x0, x1, ... if they had none."
     default = [f"x{k}" for k in range(model.n_features_in_)]
-    return list(getattr(model, "feature_names_in_", default))
+    return list(getattr(model, "feature_names_in_", vars(model).get("_labels_", default)))
 
 
-def read_rows(model: BaseEstimator, X: ArrayLike, reset: bool = False) -> np.ndarray:
-    "Float rows whose columns match the fit; a bad cell is refused with its place."
-    if not reset:
-        check_is_fitted(model, "weights_")
-    rows = validate_data(model, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
-    bad = np.isinf(rows) if get_tags(model).input_tags.allow_nan else ~np.isfinite(rows)
-    if bad.any():
-        i, k = np.argwhere(bad)[0]
-        cause = "missing (NaN)" if np.isnan(rows[i, k]) else "infinite"
-        raise ValueError(
-            f"Column {column_names(model)[k]!r} is {cause} in row {i}. Correct the cell or drop "
-            "the row; CopulaMixture alone accepts cells marked as missing."
-        )
-    return rows
+def column_names(model: BaseEstimator) -> list[str]:
+    "The same, as text."
+    return [str(label) for label in column_labels(model)]
 
 # %% ../nbs/appendices/checks.ipynb #7f77ed25
 def row_weights(sample_weight: ArrayLike | None, n: int) -> np.ndarray:

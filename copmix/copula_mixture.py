@@ -6,30 +6,31 @@
 __all__ = ['CopulaMixture']
 
 # %% ../nbs/07g_copula_mixture.ipynb #8fb7a7bd
+from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
 from .base import BaseMixture
-from copmix.checks import (
-    check_number,
-    check_spread,
-    column_names,
-    generator,
-    read_rows,
-    row_weights,
-)
+from .checks import check_number, check_spread, column_names, generator, row_weights
+from .coding import column_bounds, completed, decode, levels_of, position, read_rows
+from .conditional import best_guess, conditional, draw_gaps, given_row, marginals
 from .copulas import FAMILIES, Copula, Student, get_copula, refuse_negative
 from .descent.cells import Cells
-from .descent.component import Cluster, n_parameters, score
+from .descent.component import n_parameters, score
 from .descent.laws import blank_law
+from .descent.recorded import RecordedCluster, bends, split
 from .descent.search import best_families, search
+from .descent.shares import Tables, copies
 from .descent.step import Problem, State, begin, descend
+from .explain import profile, relevance, typicality
 from .jobs import warn
 from .starts import starting_posteriors
 
@@ -69,7 +70,8 @@ def _known(known_labels: ArrayLike | None, n: int, m: int) -> np.ndarray:
 class CopulaMixture(BaseMixture):
     """A mixture of copulas with free marginals, for any number of columns.
 
-    Cells may be missing (NaN), in `fit` and afterwards. The objective never rises.
+    Columns may be measurements, counts or categories. Cells may be missing, in `fit` and
+    afterwards. The objective never rises.
 
     Parameters
     ----------
@@ -82,6 +84,13 @@ class CopulaMixture(BaseMixture):
         The standard deviation of the smoothing noise; a larger one gives smoother marginals.
         "auto" is 4.5% of each cluster's spread and "silverman" is Silverman's share of it. Numbers
         are in the columns' own units.
+    kinds : dict, optional
+        "continuous", "count", "ordinal" or "nominal", by column name or position. Undeclared text,
+        boolean and categorical columns are nominal, ordered categoricals are ordinal, and numbers
+        are continuous.
+    bounds : dict, optional
+        The least and the greatest possible value, by column name or position; either may be None.
+        A column that is never negative has the lower bound 0 unless it is given another.
     init : str or array
         "auto" for a varied set of starts; "kmeans", "kmeans-raw", "gmm" or "random" for starts of
         one kind; or labels or posteriors, which also number the components.
@@ -102,7 +111,15 @@ class CopulaMixture(BaseMixture):
     ----------
     n_parameters_ : float
         The effective number of parameters. See `BaseMixture` for the other attributes.
+    kinds_ : list of str
+        The kind of each column. `copulas_` join those that are not nominal, in their order.
+    categories_ : list
+        For each column, the array of its levels, or None if it is continuous or a count.
     """
+
+    kinds: Mapping | None = None  # what a model that was pickled without them has
+    bounds: Mapping | None = None
+    _profile_: dict[str, np.ndarray] | None = None
 
     def __init__(
         self,
@@ -110,6 +127,8 @@ class CopulaMixture(BaseMixture):
         *,
         copula: str | Copula = "student",
         bandwidth: str | ArrayLike = "auto",
+        kinds: Mapping | None = None,
+        bounds: Mapping | None = None,
         init: str | ArrayLike = "auto",
         n_init: int = 8,
         max_iter: int = 200,
@@ -119,6 +138,7 @@ class CopulaMixture(BaseMixture):
         verbose: int = 0,
     ):
         self.n_components, self.copula, self.bandwidth = n_components, copula, bandwidth
+        self.kinds, self.bounds = kinds, bounds
         self.init, self.n_init, self.max_iter, self.tol = init, n_init, max_iter, tol
         self.n_jobs, self.random_state, self.verbose = n_jobs, random_state, verbose
 
@@ -138,8 +158,8 @@ class CopulaMixture(BaseMixture):
 
         Parameters
         ----------
-        X : array of shape (n_samples, n_features)
-            NaN marks a missing cell.
+        X : array or DataFrame of shape (n_samples, n_features)
+            NaN, None, a mask or blank text marks a missing cell.
         y : None
             Ignored.
         sample_weight : array of shape (n_samples,), optional
@@ -153,27 +173,61 @@ class CopulaMixture(BaseMixture):
         weights, known = row_weights(sample_weight, len(X)), _known(known_labels, len(X), m)
         numbered = not isinstance(self.init, str) or bool((known >= 0).any())
         self._finish(descend(self._first(X, weights, known)), X, numbered)
+        self._profile_ = profile(self, X, weights)
+        self._sample_weight_ = None if sample_weight is None else weights
+        self._known_labels_ = None if known_labels is None else known
         if len(np.unique(self.labels_)) < m:
             message = "A component ended with no rows of its own. Try fewer components."
             warn(message, ConvergenceWarning)
+        if m > 1:
+            self._warn_of_copies(X)
         return self
+
+    def _warn_of_copies(self, X: np.ndarray) -> None:
+        nominal = self._is("nominal")
+        if pair := next(copies(split(X, nominal)[1]), None):
+            a, b = np.array(column_names(self))[nominal][list(pair)].tolist()
+            warn(
+                f"Of the columns {a!r} and {b!r}, one fixes the other. So they count twice, and "
+                "may decide the clusters alone. Leave one out."
+            )
+
+    def _is(self, kind: str) -> np.ndarray:
+        "For each column, whether it is of this kind."
+        return np.array(self.kinds_) == kind
 
     def _families(self, d: int) -> list[Copula]:
         if isinstance(self.copula, str) and self.copula == "auto":
-            return [family() for family in FAMILIES.values() if d == 2 or not family.bivariate]
-        get_copula(self.copula, d)  # refuses a family that cannot join d columns
-        return [get_copula(self.copula, max(d, 2))]
+            every = [family() for family in FAMILIES.values() if d == 2 or not family.bivariate]
+            return every if d else [Student()]
+        get_copula(self.copula, d or 2)  # refuses a family that cannot join d columns
+        return [get_copula(self.copula, max(d, 2)) if d else Student()]
+
+    def _problem(
+        self, X: np.ndarray, weights: np.ndarray, known: np.ndarray
+    ) -> tuple[Problem, np.ndarray]:
+        "The problem for rows that all have some weight, and the place in it of each."
+        nominal = self._is("nominal")
+        measured, levels = split(X, nominal)
+        size = weights.sum() / self.n_components
+        bandwidths, epsilon = _smoothing(self.bandwidth, X.shape[1], size)
+        cells = Cells.of(measured, weights, bandwidths[~nominal], column_bounds(self, X)[~nominal])
+        tables = Tables.even([len(self.categories_[k]) for k in np.flatnonzero(nominal)])
+        return Problem.of(replace(cells, codes=levels, tables=tables), weights, known, epsilon)
 
     def _first(self, X: np.ndarray, weights: np.ndarray, known: np.ndarray) -> State:
         "The iterate from which the descent starts."
-        m, d, rng = self.n_components, X.shape[1], generator(self.random_state)
+        m, d, rng = (
+            self.n_components,
+            int(np.sum(~self._is("nominal"))),
+            generator(self.random_state),
+        )
         families, used = self._families(d), weights > 0
         given = None if isinstance(self.init, str) else starting_posteriors(self.init, X, m, rng)
         if not used.all():
             X, weights, known = X[used], weights[used], known[used]
             check_spread(X, column_names(self), m)
-        bandwidths, epsilon = _smoothing(self.bandwidth, d, weights.sum() / m)
-        problem, place = Problem.of(Cells.of(X, weights, bandwidths), weights, known, epsilon)
+        problem, place = self._problem(X, weights, known)
         if given is None:
             found = search(problem, m, str(self.init), self.n_init, self.n_jobs, rng)
             if [type(family) for family in families] == [Student]:
@@ -186,26 +240,107 @@ class CopulaMixture(BaseMixture):
             return best_families(problem, start, families, rng)
         return begin(problem, start, blank_law(families[0], d))
 
-    def _mixture(self, state: State, X: np.ndarray) -> tuple[np.ndarray, list[Cluster]]:
-        cells, m = state.problem.cells, len(state.shares)
-        self.n_parameters_ = m - 1.0
-        for cluster, w in zip(state.clusters, state.posteriors * state.problem.weights):
-            self.n_parameters_ += float(n_parameters(cluster, cells, w, m))
+    def _mixture(self, state: State, X: np.ndarray) -> tuple[np.ndarray, list[RecordedCluster]]:
+        problem, m, nominal = state.problem, len(state.shares), self._is("nominal")
+        names = np.array(column_names(self))[~nominal].tolist()
+        self.n_parameters_, components = m - 1.0, []
+        for cluster, w in zip(state.clusters, state.posteriors * problem.weights):
+            self.n_parameters_ += float(n_parameters(cluster, problem.cells, w, m))
             if cluster.copula.positive_only and self.copula != "auto":
-                z = np.nan_to_num(score(cluster, cells).z)
-                refuse_negative(
-                    cluster.copula, (z * w) @ z.T / w.sum(), w.sum(), column_names(self)
-                )
-        return state.shares, state.clusters
+                z = np.nan_to_num(score(cluster, problem.cells).z)
+                refuse_negative(cluster.copula, (z * w) @ z.T / w.sum(), w.sum(), names)
+            bent = bends(cluster, problem, w, self._is("ordinal")[~nominal])
+            components.append(RecordedCluster(cluster, nominal, bent))
+        return state.shares, components
+
+    def _profile(self) -> dict[str, np.ndarray]:
+        return self._profile_ or super()._profile()  # a model from format 1 did not keep one
+
+    @property
+    def marginals_(self) -> list[list[Any]]:
+        """`marginals_[j][k]` has the `pdf`, `cdf` and `ppf` of column k in component j."""
+        return [marginals(component, levels_of(self)) for component in self.components_]
 
     def bic(self, X: ArrayLike) -> float:
         """The Bayesian information criterion of these rows, from N f. Lower is better."""
         rows, first = read_rows(self, X), self.components_[0]
         log_mixture = logsumexp(self._log_joint(rows, smoothed=True), axis=1)
-        if isinstance(first, Cluster):  # a model from format 1 has no floor
-            log_mixture = np.logaddexp(log_mixture, first.log_floor(rows))
+        if isinstance(first, RecordedCluster):  # a model from format 1 has no floor
+            log_mixture = np.logaddexp(log_mixture, first.cluster.log_floor(*first.split(rows)))
         return float(self.n_parameters_ * np.log(len(rows)) - 2 * log_mixture.sum())
 
     def icl(self, X: ArrayLike) -> float:
         """`bic` for the rows together with their predicted labels; it favours separate clusters."""
         return self.bic(X) - 2 * float(np.log(self.predict_proba(X).max(axis=1)).sum())
+
+    def sample(
+        self, n_samples: int = 1, *, random_state: Any = None, given: Mapping | None = None
+    ) -> tuple[Any, ...]:
+        """Draw rows that could have been recorded, in random order.
+
+        Parameters
+        ----------
+        n_samples : int
+            How many rows.
+        random_state : int or Generator, optional
+            The estimator's own by default.
+        given : dict, optional
+            Values that every row must have, by column name or position.
+
+        Returns
+        -------
+        X : ndarray or DataFrame
+            The rows; a DataFrame if the model has columns that are not numbers.
+        labels : ndarray
+            The component that each came from.
+        """
+        if given is None:
+            return super().sample(n_samples, random_state=random_state)
+        rng = self._drawing(n_samples, "n_samples", random_state)
+        rows, labels = draw_gaps(self, np.tile(given_row(self, given), (n_samples, 1)), rng)
+        return decode(self, rows), labels
+
+    def conditional(self, X: ArrayLike, column: str | int) -> Any:
+        """The law of one column given the rest of each row.
+
+        Parameters
+        ----------
+        X : array or DataFrame
+            Rows with all the columns of the fit. What they hold in `column` is ignored.
+        column : str or int
+            Its name or position.
+
+        Returns
+        -------
+        law
+            Its `pdf`, `cdf` and `ppf` take one value, or one for each row, and return one for each
+            row. For a count, a level or a heap, `pdf` is a probability.
+        """
+        return conditional(self, read_rows(self, X), position(self, column))
+
+    def impute(self, X: ArrayLike, *, n_draws: int | None = None, random_state: Any = None) -> Any:
+        """Fill the gaps in a copy of `X`, which keeps its container and its other cells.
+
+        Parameters
+        ----------
+        X : array or DataFrame
+            Rows with missing cells.
+        n_draws : int, optional
+            If given, return a list of this many random completions. Otherwise each gap gets its
+            conditional median or, in a nominal column, its most probable level.
+        random_state : int or Generator, optional
+            Seeds the draws; the estimator's own by default.
+        """
+        rows = read_rows(self, X)
+        if n_draws is None:
+            return completed(self, X, best_guess(self, rows))
+        rng = self._drawing(n_draws, "n_draws", random_state)
+        return [completed(self, X, draw_gaps(self, rows, rng)[0]) for _ in range(n_draws)]
+
+    def relevance(self, X: ArrayLike) -> pd.Series:
+        """How much each column alone tells about the cluster, from 0 to 1; the largest first."""
+        return relevance(self, read_rows(self, X)).sort_values(ascending=False, kind="stable")
+
+    def typicality(self, X: ArrayLike) -> np.ndarray:
+        """For each row, the share of the model's rows that are less likely, on the cells it has."""
+        return typicality(self, read_rows(self, X))

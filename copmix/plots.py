@@ -20,7 +20,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .base import BaseMixture, weighted_logs
-from .checks import column_names, read_rows
+from .checks import column_names
+from .coding import read_rows
 from .resampling import Bootstrap
 from .selection import Selection
 

@@ -16,7 +16,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .base import BaseMixture
-from .checks import check_number, column_names, generator, read_rows
+from .checks import check_number, column_names, generator
+from .coding import read_rows
 from .jobs import attempts, warn
 from .labels import match_labels
 from .selection import quiet_copy

@@ -17,6 +17,7 @@ from .base import Component
 from .copulas import Copula, Gaussian
 from .descent.laws import CopulaLaw, GaussianLaw, Law, StudentLaw
 from .descent.maps import ScoreMarginal
+from .descent.shares import Tables
 
 # %% ../nbs/appendices/scores.ipynb #1be07e29
 #| code-fold: true
@@ -70,6 +71,7 @@ class KnotComponent(Component):
     copula: Copula
     df: float
     bandwidth: np.ndarray
+    tables = Tables()  # format 1 has no categories
 
     @cached_property
     def maps(self) -> list[Any]:
@@ -91,8 +93,11 @@ class KnotComponent(Component):
     def marginals(self) -> list[ScoreMarginal]:
         return [ScoreMarginal(T, 1.0, self.df) for T in self.maps]
 
+    def to_scores(self, X: np.ndarray) -> np.ndarray:
+        return np.stack([T(x) for T, x in zip(self.maps, X.T)], axis=1)
+
     def logpdf(self, X: np.ndarray) -> np.ndarray:
-        z, slope = np.stack([T(x) for T, x in zip(self.maps, X.T)], axis=1)
+        z, slope = self.to_scores(X)
         return self.law.log_density(z, np.zeros_like(z)) + np.nansum(np.log(slope), axis=0)
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:

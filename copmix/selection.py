@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from .base import BaseMixture
-from .checks import check_number, check_spread, column_names, generator, read_rows
+from .checks import check_number, check_spread, column_names, generator
+from .coding import read_rows
 from .copula_mixture import CopulaMixture
 from .jobs import attempts
 

@@ -58,11 +58,17 @@ website:
               - {text: The objective and its descent, href: 07e_step.ipynb}
               - {text: The search, href: 07f_search.ipynb}
               - {text: CopulaMixture, href: 07g_copula_mixture.ipynb}
-          - section: 8 · How many, and how sure
+          - section: 8 · Real tables
+            contents:
+              - {text: Categories, href: 08a_categories.ipynb}
+              - {text: "Counts, ratings and heaps", href: 08b_recorded.ipynb}
+              - {text: One cell given the rest, href: 08c_conditional.ipynb}
+              - {text: Explaining a fit, href: 08d_explanations.ipynb}
+          - section: 9 · How many, and how sure
             contents:
               - 09a_selection.ipynb
               - 09b_resampling.ipynb
-          - section: 9 · Rivals
+          - section: 10 · Rivals
             contents:
               - 10a_rivals.ipynb
               - 10b_comparison.ipynb
@@ -83,6 +89,7 @@ website:
           - appendices/copula_perturbed.ipynb
           - appendices/mm_estimator.ipynb
           - appendices/checks.ipynb
+          - appendices/coding.ipynb
           - appendices/starts.ipynb
           - appendices/labels.ipynb
           - appendices/base.ipynb

@@ -53,7 +53,9 @@ def test_round_trip(model, path):
     assert vars(again).keys() == vars(model).keys()
     for name, value in vars(model).items():
         if name not in ("components_", "copula", "random_state"):
-            np.testing.assert_array_equal(getattr(again, name), value)
+            np.testing.assert_equal(
+                getattr(again, name), np.asarray(value) if name == "init" else value
+            )
     assert repr(again.copula) == repr(model.copula)
     if model.random_state is not None:
         np.testing.assert_array_equal(again.sample(5)[0], model.sample(5)[0])

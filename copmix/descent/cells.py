@@ -14,7 +14,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .maps import N_HATS, Basis, Wall
+from .maps import N_FUNCTIONS, N_HATS, Basis, Wall
+from .shares import Tables
 
 # %% ../../nbs/07b_cells.ipynb #7a726326
 def cell_widths(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -115,6 +116,8 @@ class Cells:
     levels: np.ndarray  # (d, levels)
     variance: np.ndarray  # (d, levels)
     index: np.ndarray  # (d, n), into a flattened array of shape (d, levels)
+    codes: np.ndarray  # (nominal columns, n)
+    tables: Tables = Tables()  # even shares for the nominal columns
     _bases: dict = field(default_factory=dict, init=False)
 
     @classmethod
@@ -123,21 +126,28 @@ class Cells:
     ) -> Self:
         bandwidths = np.broadcast_to(bandwidths, X.shape[1])
         bounds = np.tile([-np.inf, np.inf], (X.shape[1], 1)) if bounds is None else bounds
-        columns, kept = zip(*map(survey, X.T, repeat(weights), bandwidths, bounds))
-        size = max(map(len, kept)) + 1
-        levels = np.array([np.pad(values, (0, size - len(values)), "edge") for values in kept])
+        surveys = list(map(survey, X.T, repeat(weights), bandwidths, bounds))
+        columns, kept = tuple(column for column, _ in surveys), [values for _, values in surveys]
+        size = max(map(len, kept), default=0) + 1
+        levels, variance = np.empty((2, len(columns), size))
         index = np.empty(X.T.shape, np.intp)
         for k, (x, values) in enumerate(zip(X.T, kept)):
+            levels[k] = np.pad(values, (0, size - len(values)), "edge")
+            variance[k] = columns[k].variance(levels[k])
             nearest = np.searchsorted((values[1:] + values[:-1]) / 2, x)
             index[k] = k * size + np.where(np.isnan(x), size - 1, nearest)
-        variance = np.array([column.variance(x) for column, x in zip(columns, levels)])
-        return cls(columns, levels, variance, index)
+        return cls(columns, levels, variance, index, codes=np.empty((0, len(X)), int))
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, index=self.index.take(rows, 1), codes=self.codes.take(rows, 1))
 
     def psi(self, columns: tuple[Column, ...]) -> np.ndarray:
         "Psi and its slope at the levels, (2, d, functions, levels). Kept for the next step."
         if columns not in self._bases:
-            pairs = [c.basis(c.centred(x)) for c, x in zip(columns, self.levels)]
-            self._bases[columns] = np.stack(pairs, axis=1)
+            size = self.levels.shape[1]
+            psi = self._bases[columns] = np.empty((2, len(columns), N_FUNCTIONS, size))
+            for k, (column, x) in enumerate(zip(columns, self.levels)):
+                psi[:, k] = column.basis(column.centred(x))
         return self._bases[columns]
 
     @cached_property

@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Component
 from ..copulas import Copula
 from .cells import Cells, Column
 from .laws import Law
 from .maps import N_FUNCTIONS, N_HATS, ScoreMap, ScoreMarginal
+from .shares import Codes, Tables
 
 # %% ../../nbs/07d_component.ipynb #0f637a0b
 @dataclass(frozen=True, eq=False)
-class Cluster(Component):
+class Cluster:
     "One component: a map for each column, and the law of their scores."
 
     columns: tuple[Column, ...]
@@ -29,6 +29,7 @@ class Cluster(Component):
     law: Law
     epsilon: float
     floor_mass: float
+    tables: Tables = Tables()
 
     @property
     def maps(self) -> list[ScoreMap]:
@@ -54,27 +55,28 @@ class Cluster(Component):
         "(7.4)."
         return variance * slope**2 + self.epsilon * z**2
 
-    def scores(self, X: np.ndarray) -> np.ndarray:
+    def to_scores(self, X: np.ndarray) -> np.ndarray:
         "z and T' at the rows, of shape (2, d, n)."
-        return np.stack([T(c.centred(x)) for T, c, x in zip(self.maps, self.columns, X.T)], axis=1)
+        found = np.empty((2, *X.T.shape))
+        for k, (T, column) in enumerate(zip(self.maps, self.columns)):
+            found[:, k] = T(column.centred(X[:, k]))
+        return found
 
-    def log_floor(self, X: np.ndarray) -> np.ndarray:
-        return np.log(self.floor_mass) + sum(c.log_cauchy(x) for c, x in zip(self.columns, X.T))
+    def log_floor(self, X: np.ndarray, codes: Codes = ()) -> np.ndarray:
+        log_cauchy = sum(column.log_cauchy(x) for column, x in zip(self.columns, X.T))
+        return np.log(self.floor_mass) + log_cauchy + self.tables.log_even(codes)
 
-    def logpdf(self, X: np.ndarray) -> np.ndarray:
-        z, slope = self.scores(X)
+    def logpdf(self, X: np.ndarray, codes: Codes = ()) -> np.ndarray:
+        z, slope = self.to_scores(X)
         log_f = self.law.log_density(z, np.zeros_like(z)) + np.nansum(np.log(slope), axis=0)
-        return np.logaddexp(log_f, self.log_floor(X))
+        return np.logaddexp(log_f + self.tables.log_mass(codes), self.log_floor(X, codes))
 
-    def log_smoothed(self, X: np.ndarray) -> np.ndarray:
-        z, slope = self.scores(X)
-        variance = np.array([column.variance(x) for column, x in zip(self.columns, X.T)])
+    def log_smoothed(self, X: np.ndarray, codes: Codes = ()) -> np.ndarray:
+        z, slope = self.to_scores(X)
+        variance = np.reshape([c.variance(x) for c, x in zip(self.columns, X.T)], z.shape)
         noise = np.nan_to_num(self.noise(z, slope, variance))
-        return self.law.log_density(z, noise) + np.nansum(np.log(slope), axis=0)
-
-    def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        u = np.clip(self.copula.sample(n, rng), 1e-15, 1 - 1e-15)
-        return np.transpose([f.ppf(u_k) for f, u_k in zip(self.marginals, u.T)])
+        log_nf = self.law.log_density(z, noise) + np.nansum(np.log(slope), axis=0)
+        return log_nf + self.tables.log_mass(codes)
 
 # %% ../../nbs/07d_component.ipynb #7df91c00
 STIFFNESS = 20.0
@@ -82,9 +84,9 @@ _BENDS = np.diff(np.eye(N_HATS, N_FUNCTIONS), axis=0)  # takes log beta to the d
 
 
 def penalty(cluster: Cluster) -> float:
-    "The roughness of the maps, and the law's own penalty."
+    "The roughness of the maps, and the penalties of the law and the tables."
     bends = np.log(cluster.beta) @ _BENDS.T
-    return STIFFNESS / 2 * np.vdot(bends, bends) + cluster.law.penalty
+    return STIFFNESS / 2 * np.vdot(bends, bends) + cluster.law.penalty + cluster.tables.penalty
 
 
 class Scored(NamedTuple):
@@ -106,7 +108,8 @@ def score(cluster: Cluster, cells: Cells) -> Scored:
 def log_smoothed(cluster: Cluster, cells: Cells) -> np.ndarray:
     "log N f at the training rows."
     at = score(cluster, cells)
-    return cluster.law.log_density(at.z, at.noise) + cells.total(np.log(at.slope_table))
+    log_nf = cluster.law.log_density(at.z, at.noise) + cells.total(np.log(at.slope_table))
+    return log_nf + cluster.tables.log_mass(cells.codes)
 
 # %% ../../nbs/07d_component.ipynb #ee563a55
 _RIDGE = 0.1  # a small fraction of what one row tells
@@ -156,7 +159,8 @@ def newton(cluster: Cluster, cells: Cells, w: np.ndarray, at: Scored) -> Newton:
     diagonal = (np.abs(gradient) + _RIDGE)[..., None] * np.eye(len(stiffness))
     gradient += np.log(beta) @ stiffness
     shift = np.linalg.solve(curvature, by_score.sum(axis=1)) / wr.sum()
-    cost = penalty(cluster) - w @ law.log_density - np.vdot(rows, np.log(slope))  # (7.10)
+    log_joint = law.log_density + cluster.tables.log_mass(cells.codes)
+    cost = penalty(cluster) - w @ log_joint - np.vdot(rows, np.log(slope))  # (7.10)
     return Newton(cost, gradient, information, information + stiffness + diagonal, centre, shift)
 
 # %% ../../nbs/07d_component.ipynb #f000a3a9
@@ -170,7 +174,10 @@ def _moved(cluster: Cluster, step: np.ndarray, centre: np.ndarray, shift: np.nda
 def update(cluster: Cluster, cells: Cells, w: np.ndarray) -> tuple[Cluster, np.ndarray]:
     "Improve the law and then the maps. Return the new cluster, and its log N f at the rows."
     at = score(cluster, cells)
-    cluster = replace(cluster, law=cluster.law.update(at.z, at.noise, w))
+    law, tables = cluster.law.update(at.z, at.noise, w), cluster.tables.update(cells.codes, w)
+    cluster = replace(cluster, law=law, tables=tables)
+    if not cluster.columns:
+        return cluster, log_smoothed(cluster, cells)
     near = newton(cluster, cells, w, at)
     step = -np.linalg.solve(near.matrix, near.gradient[..., None])[..., 0]
     for length in 0.5 ** np.arange(20) / max(1, np.abs(step).max()):
@@ -185,4 +192,5 @@ def n_parameters(cluster: Cluster, cells: Cells, w: np.ndarray, m: int) -> float
     "The effective number of parameters in one of `m` clusters."
     near = newton(cluster, cells, w, score(cluster, cells))
     shapes = np.einsum("kaa->", np.linalg.solve(near.matrix, near.information))
-    return shapes + len(cluster.mu) + cluster.law.n_parameters(w.sum(), m)
+    dependence = cluster.law.n_parameters(w.sum(), m) if cluster.columns else 0
+    return shapes + len(cluster.mu) + dependence + cluster.tables.n_parameters

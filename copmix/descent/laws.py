@@ -77,6 +77,8 @@ def fill(z: np.ndarray, precision: np.ndarray, w: np.ndarray | None = None) -> F
     pull = precision @ z
     log_det, spread = np.zeros(z.shape[1]), np.zeros_like(precision)
     for rows, columns in _gaps(missing):
+        if w is None and (columns == columns[0]).all():
+            columns = columns[:1]  # one V serves all these rows
         block, gaps = (columns[:, :, None], columns[:, None, :]), (columns, rows[:, None])
         V = np.linalg.inv(precision[block])
         z[gaps] = -np.einsum("iab,ib->ia", V, pull[gaps])
@@ -109,8 +111,10 @@ class GaussianLaw(Law):
     @cached_property
     def copula(self) -> Copula:
         scales, df = self.margins
+        if len(scales) < 2:
+            return Independence(len(scales))
         corr = (self.sigma + self.sigma.T) / 2 / np.outer(scales, scales)
-        return (Gaussian(corr) if df == np.inf else Student(corr, df)).margin(range(len(corr)))
+        return Gaussian(corr) if df == np.inf else Student(corr, df)
 
     @cached_property
     def penalty(self) -> float:

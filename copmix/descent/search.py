@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/07f_search.ipynb #df6a4e0e
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count, islice
 
 import numpy as np
@@ -21,6 +21,7 @@ from sklearn.cluster import KMeans
 from ..copulas import Copula, Student
 from .cells import Cells
 from .laws import CopulaLaw, Law, blank_law, log_copula
+from .shares import coordinates
 from .step import Problem, State, begin, descend, expect
 from ..labels import count_errors, match_labels
 from ..starts import named_start, standardize_columns
@@ -75,17 +76,27 @@ def _ward(view: np.ndarray, m: int, rng: np.random.Generator) -> np.ndarray:
     return cdist(view, [some[groups == g].mean(axis=0) for g in np.unique(groups)]).argmin(axis=1)
 
 
+def _view(X: np.ndarray, codes: np.ndarray, prepare: Callable = standardize_columns) -> np.ndarray:
+    "The prepared columns, beside numbers that stand for any categories."
+    parts = [prepare(X)] if X.size else []
+    return np.hstack([*parts, coordinates(codes)] if codes.size else parts)
+
+
+def _ranked(X: np.ndarray) -> np.ndarray:
+    return standardize_columns(rankdata(X, axis=0, nan_policy="omit"))
+
+
 def partitions(problem: Problem, m: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
     "The labels of the eight starts, over and over with fresh seeds."
     X = problem.cells.read(problem.cells.levels, missing=np.nan).T
-    plain = standardize_columns(X)
+    plain = _view(X, problem.cells.codes)
     components, sizes, _ = np.linalg.svd(plain, full_matrices=False)
     real = sizes >= 1e-6 * sizes[0]  # and not round-off
     white = standardize_columns(components[:, real])
     half = white * np.sqrt(sizes[real])
     _, axes = np.linalg.eigh((white.T * np.sum(white**2, axis=1)) @ white)
     rotated = standardize_columns(white @ axes)
-    ranks = standardize_columns(rankdata(X, axis=0, nan_policy="omit"))
+    ranks = _view(X, problem.cells.codes, _ranked)
 
     def kmeans(view: np.ndarray, groups: int) -> np.ndarray:
         apart = view + rng.normal(0, 1e-6, view.shape)  # a view may make distinct rows equal
@@ -165,9 +176,8 @@ def search(
         starts = partitions(some, m, rng)
     else:
         X = pd.DataFrame(some.cells.read(some.cells.levels, missing=np.nan).T)
-        starts = (
-            named_start(init, X.fillna(X.median()).fillna(0).to_numpy(), m, rng) for _ in count()
-        )
+        view = _view(X.fillna(X.median()).fillna(0).to_numpy(), some.cells.codes, np.asarray)
+        starts = (named_start(init, view, m, rng) for _ in count())
     distinct: list[np.ndarray] = []
     for labels in islice(starts, n_init):
         labels = _agreeing(labels, some.known, m)

@@ -36,21 +36,21 @@ class Problem(NamedTuple):
         cls, cells: Cells, weights: np.ndarray, known: np.ndarray, epsilon: float
     ) -> tuple[Self, np.ndarray]:
         "The problem with equal rows merged, and the place in it of each row of the table."
-        keys = np.vstack([cells.index % cells.levels.shape[1], known], dtype=np.int16)
+        keys = np.vstack([cells.index % cells.levels.shape[1], cells.codes, known], dtype=np.int32)
         order = np.lexsort(keys)
         is_new = np.r_[True, np.diff(keys[:, order]).any(axis=0)]
         place = np.empty_like(order)
         place[order] = is_new.cumsum() - 1
-        cells = replace(cells, index=cells.index.take(order[is_new], axis=1))
+        cells = cells.take(order[is_new])
         cauchy = np.array([c.log_cauchy(x) for c, x in zip(cells.columns, cells.levels)])
-        log_floor = np.log(FLOOR_MASS) + cells.total(cauchy)
+        log_floor = np.log(FLOOR_MASS) + cells.total(cauchy) + cells.tables.log_mass(cells.codes)
         merged = np.bincount(place, weights)
         return cls(cells, merged, known[order[is_new]], log_floor, epsilon), place
 
     def part(self, weights: np.ndarray) -> "Problem":
         "The problem with other weights, and without the rows that then have none."
         rows = np.flatnonzero(weights)
-        cells = replace(self.cells, index=self.cells.index.take(rows, axis=1))
+        cells = self.cells.take(rows)
         return Problem(cells, weights[rows], self.known[rows], self.log_floor[rows], self.epsilon)
 
 # %% ../../nbs/07e_step.ipynb #f3861e0b
@@ -133,7 +133,7 @@ def _guess(problem: Problem, w: np.ndarray, law: Law, own_knots: bool) -> Cluste
     beta = 1 / np.where(slopes > 0, slopes * (parts * sd)[:, None], 1)
     beta[:, -1] /= 10
     mu = np.sum(beta * psi, axis=1)
-    return Cluster(columns, beta, mu, law, problem.epsilon, FLOOR_MASS)
+    return Cluster(columns, beta, mu, law, problem.epsilon, FLOOR_MASS, cells.tables)
 
 
 def begin(

@@ -15,6 +15,9 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ..base import BaseMixture, weighted_logs
+from ..checks import column_names
+from ..coding import decode as decode_rows
+from ..coding import kinds_of, levels_of
 from ..copula_mixture import CopulaMixture
 from ..mm_mixture import MMCopulaMixture
 from . import format1, format2
@@ -52,15 +55,30 @@ def write_model(model: BaseMixture, file: IO[bytes]) -> None:
         _check_size(archive)
 
 
+def _probe(model: BaseMixture) -> None:
+    "Raise unless every cluster can draw rows, judge them and be described."
+    m, d, rng = len(model.weights_), model.n_features_in_, np.random.default_rng(0)
+    rows = np.vstack([component.sample(2, rng) for component in model.components_])
+    logs = [weighted_logs(rows, model.weights_, model.components_, way) for way in (False, True)]
+    sound = [
+        rows.shape == (2 * m, d) and np.isfinite(np.max(logs, axis=-1)).all(),
+        model.weights_.shape == (m,) and abs(model.weights_.sum() - 1) < 1e-6,
+        len(column_names(model)) == len(kinds_of(model)) == len(levels_of(model)) == d,
+        np.isin(model.labels_, range(m)).all(),
+    ]
+    if not all(sound):
+        raise ValueError("its parts do not fit together")
+    decode_rows(model, rows)
+    model.summary()
+
+
 def _build(content: dict, members: dict[str, bytes]) -> BaseMixture:
     "The model that a file describes, once it has answered a question."
     records = _FORMATS[content["version"]]
     parameters = decode({"dict": content["parameters"]}, members, records)
     model = _ESTIMATORS[content["estimator"]](**parameters)
     model.__setstate__(decode({"dict": content["fitted"]}, members, records))
-    probe = weighted_logs(model.sample(random_state=0)[0], model.weights_, model.components_)
-    if np.isnan(probe).any() or len(model.components_) != len(model.weights_):
-        raise ValueError("its parts do not fit together")
+    _probe(model)
     return model
 
 # %% ../../nbs/appendices/storage.ipynb #6d5ddca4

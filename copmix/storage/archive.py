@@ -37,6 +37,8 @@ def encode(value: Any, archive: zipfile.ZipFile, record: Callable[[Any], tuple[s
             return [inner(item) for item in value]
         case tuple():
             return {"tuple": inner(list(value))}
+        case dict() if not all(isinstance(key, str) for key in value):
+            return {"pairs": inner(list(value.items()))}
         case dict():
             return {"dict": {key: inner(item) for key, item in value.items()}}
         case np.random.Generator():
@@ -71,6 +73,8 @@ def decode(value: Any, members: dict[str, bytes], records: Mapping[str, Callable
             return tuple(inner(items))
         case {"dict": items}:
             return {key: inner(item) for key, item in items.items()}
+        case {"pairs": items}:
+            return dict(inner(items))
         case {"array": name}:
             return np.load(io.BytesIO(members.pop(name)), allow_pickle=False)
         case {"strings": items}:

@@ -9,7 +9,7 @@ __all__ = []
 from typing import Any
 
 from .. import copulas
-from ..descent import cells, component, laws, maps
+from ..descent import cells, component, laws, maps, recorded, shares
 from ..grid import Grid
 from ..mm import Floor
 from ..mm_mixture import GridComponent
@@ -17,7 +17,10 @@ from ..scores import KnotComponent, KnotMap
 
 # %% ../../nbs/appendices/format2.ipynb #9bb2257f
 _TABLE: dict[str, tuple[Any, str]] = {
-    "cluster": (component.Cluster, "columns beta mu law epsilon floor_mass"),
+    "recorded cluster": (recorded.RecordedCluster, "cluster nominal bends"),
+    "bend": (recorded.Bend, "before after whole"),
+    "cluster": (component.Cluster, "columns beta mu law epsilon floor_mass tables"),
+    "tables": (shares.Tables, "shares"),
     "column": (cells.Column, "basis tied widths bandwidth middle spread"),
     "basis": (maps.Basis, "knots lower upper"),
     "wall": (maps.Wall, "bound join end"),
