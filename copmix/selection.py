@@ -14,11 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
 
-from .base import BaseMixture
-from .checks import check_number, check_spread, column_names, generator
-from .coding import read_rows
+from .base import BaseMixture, weighted_logs
+from .checks import check_number, check_spread, column_names, generator, row_weights
+from .coding import as_table, read_rows
 from .copula_mixture import CopulaMixture
 from .jobs import attempts
 
@@ -29,16 +31,31 @@ def quiet_copy(model: BaseMixture, seed: int, **changes: Any) -> BaseMixture:
     quiet = {"verbose": 0} | ({"n_jobs": 1} if getattr(model, "n_jobs", 1) != 1 else {})
     return clone(model).set_params(random_state=seed, **quiet, **changes)
 
-# %% ../nbs/09a_selection.ipynb #c08af563
-def _fit(model: BaseMixture, X: Any, held: np.ndarray | None) -> Any:
+# %% ../nbs/09a_selection.ipynb #85fca946
+def _fit(model: Any, X: Any, weights: np.ndarray | None, held: np.ndarray | None) -> Any:
     "The model fitted to all rows, or the log density of the rows `held` out of its fit."
-    return model.fit(X) if held is None else model.fit(X[~held]).score_samples(X[held])
+    kept = slice(None) if held is None else ~held
+    model.fit(X[kept], **{} if weights is None else {"sample_weight": weights[kept]})
+    return model if held is None else model.score_samples(X[held])
+
+
+def _criteria(model: Any, X: Any, weights: np.ndarray) -> tuple[float, float]:
+    "BIC and ICL for weighted rows."
+    rows, first = read_rows(model, X), model.components_[0]
+    joint = weighted_logs(rows, model.weights_, model.components_, smoothed=True)
+    log_mixture = logsumexp(joint, axis=1)
+    floored = np.logaddexp(log_mixture, first.cluster.log_floor(*first.split(rows)))
+    bic = model.n_parameters_ * np.log(weights.sum()) - 2 * weights @ floored
+    return bic, bic + 2 * weights @ (log_mixture - joint.max(axis=1))
 
 # %% ../nbs/09a_selection.ipynb #9a017a05
-def _held_out(scores: pd.DataFrame) -> pd.DataFrame:
+def _held_out(scores: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
     "The mean of each candidate's column, and the standard error of its gap to the best."
-    gaps = scores.sub(scores[scores.mean().idxmax()], axis=0)
-    return pd.DataFrame({"held_out": scores.mean(), "held_out_se": gaps.sem()})
+    n = weights.sum()
+    means = weights @ scores / n
+    gaps = scores.sub(scores[means.idxmax()], axis=0)
+    variances = weights @ (gaps - weights @ gaps / n) ** 2 / (n - 1)
+    return pd.DataFrame({"held_out": means, "held_out_se": np.sqrt(variances / n)})
 
 
 def _choices(table: pd.DataFrame) -> dict[str, int]:
@@ -75,6 +92,23 @@ class Selection:
     n_components: int
     best_model: BaseMixture
 
+    @property
+    def verdict(self) -> str:
+        """A few plain lines: each rule beside its choice, and whether the runner-up is close."""
+        rules = {
+            "icl": "ICL chooses {}: the lowest ICL, which favours clusters that stand apart.",
+            "bic": "BIC chooses {}: the lowest BIC, which favours the best density.",
+            "held_out": "Held-out likelihood chooses {}: the fewest clusters within one standard "
+            "error of the highest.",
+        }
+        lines = [f"Clusters chosen: {self.n_components}."]
+        lines += [rules[name].format(m) for name, m in self.choices.items()]
+        if self.criterion != "held_out":
+            gaps = self.table[self.criterion] - self.table[self.criterion].min()
+            close = gaps.drop(self.n_components).loc[lambda gap: gap < 10]
+            lines += [f"The runner-up, {m}, is close." for m in close.nsmallest(1).index]
+        return "\n".join(lines)
+
 
 def select_components(
     X: ArrayLike,
@@ -83,6 +117,7 @@ def select_components(
     estimator: BaseMixture | None = None,
     criterion: str | None = None,
     cv: int = 3,
+    sample_weight: ArrayLike | None = None,
     n_jobs: int | None = None,
     random_state: Any = None,
     verbose: int = 0,
@@ -101,6 +136,8 @@ def select_components(
         By default "icl", or "held_out" for an estimator that has no count of parameters.
     cv : int
         Folds for the held-out likelihood; 0 skips it, and most of the work.
+    sample_weight : array of shape (n_samples,), optional
+        As in `CopulaMixture.fit`. The criteria count the rows by the same weights.
     n_jobs : int, optional
         Workers for joblib. The result does not depend on it.
     random_state : int or Generator, optional
@@ -120,13 +157,18 @@ def select_components(
         raise ValueError("Labels in init suit one number of clusters only. Give init a name.")
     rows = read_rows(reader := clone(estimator), X, reset=True)
     check_spread(rows, column_names(reader), 1)
-    X = X if isinstance(X, pd.DataFrame) else rows
+    X, weights = as_table(X), row_weights(sample_weight, len(rows))
+    given = None if sample_weight is None else np.asarray(sample_weight)
+    if given is not None and not has_fit_parameter(estimator, "sample_weight"):
+        raise ValueError(f"{type(estimator).__name__} takes no sample_weight. Use CopulaMixture.")
     seed = estimator.random_state if random_state is None else random_state
     seed = int(seed if isinstance(seed, Integral) else generator(seed).integers(2**31))
     folds = np.random.default_rng(seed).permutation(len(rows)) % max(cv, 1)
     parts = [None, *(folds == k for k in range(min(cv, len(rows))))]
     cases = [
-        (quiet_copy(estimator, seed, n_components=m), X, held) for m in counts for held in parts
+        (quiet_copy(estimator, seed, n_components=m), X, given, held)
+        for m in counts
+        for held in parts
     ]
 
     models, notes, scores = (
@@ -134,7 +176,7 @@ def select_components(
         dict.fromkeys(counts, ""),
         pd.DataFrame(np.nan, range(len(rows)), counts),
     )
-    for (result, note), (model, _, held) in zip(attempts(_fit, cases, n_jobs, verbose), cases):
+    for (result, note), (model, *_, held) in zip(attempts(_fit, cases, n_jobs, verbose), cases):
         m = model.n_components
         if held is None:
             models[m], notes[m] = result, note if result is not None else f"Failed: {note}"
@@ -148,9 +190,9 @@ def select_components(
         if model is not None:
             table.loc[m, "smallest"] = np.bincount(model.labels_, minlength=m).min()
         if hasattr(model, "bic"):
-            table.loc[m, "bic":"n_parameters"] = model.bic(X), model.icl(X), model.n_parameters_
+            table.loc[m, "bic":"n_parameters"] = *_criteria(model, X, weights), model.n_parameters_
     if (scores := scores.dropna(axis=1)).size:
-        table.update(_held_out(scores))
+        table.update(_held_out(scores, weights))
     table = table.assign(note=pd.Series(notes)).astype({"smallest": "Int64"})
     if criterion not in (choices := _choices(table)):
         raise ValueError(f"No candidate could be judged. {notes[counts[0]]}")

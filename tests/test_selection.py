@@ -18,7 +18,7 @@ def test_a_failed_candidate_is_reported_and_the_search_goes_on():
     assert found.n_components == found.best_model.n_components == 2
     assert found.table.note[500].startswith("Failed: Too few rows")
     assert found.table.loc[500].drop("note").isna().all()
-    assert found.table.bic[2] == found.best_model.bic(X)
+    assert found.table.bic[2] == pytest.approx(found.best_model.bic(X))
     assert list(found.best_model.feature_names_in_) == list(X)
 
 
@@ -50,3 +50,12 @@ def test_an_estimator_without_bic_is_judged_on_held_out_rows():
 def test_bad_searches(options, message):
     with pytest.raises(ValueError, match=message):
         select_components(**{"X": X} | options)
+
+
+def test_whole_weights_are_repeats_of_the_rows():
+    weights = np.arange(120) % 3
+    weighted = select_components(X, [1, 2], estimator=QUICK, cv=0, sample_weight=weights)
+    repeated = select_components(X.loc[X.index.repeat(weights)], [1, 2], estimator=QUICK, cv=0)
+    criteria = ["bic", "icl", "n_parameters"]
+    np.testing.assert_allclose(weighted.table[criteria], repeated.table[criteria], rtol=1e-3)
+    assert "ICL chooses 2" in weighted.verdict
