@@ -7,7 +7,7 @@ __all__ = ['Bootstrap', 'bootstrap']
 
 # %% ../nbs/09b_resampling.ipynb #802f5a28
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -79,9 +79,11 @@ def _nodes(model: BaseMixture) -> dict[int, np.ndarray]:
     "For each column with a density, points (m, nodes) that span the middle 99% of each cluster."
     if not hasattr(model, "marginals_"):
         return {}
-    marginals = model.marginals_
-    ends = {k: [cluster[k].ppf([0.005, 0.995]) for cluster in marginals] for k in _measured(model)}
-    return {k: np.linspace(*np.transpose(pairs), _NODES, axis=1) for k, pairs in ends.items()}
+    nodes, marginals = {}, model.marginals_
+    for k in _measured(model):
+        low, high = np.transpose([cluster[k].ppf([0.005, 0.995]) for cluster in marginals])
+        nodes[k] = np.linspace(low, high, _NODES, axis=1)
+    return nodes
 
 
 def _heights(model: BaseMixture, nodes: dict[int, np.ndarray]) -> np.ndarray:
@@ -114,7 +116,7 @@ def _fit(original: _Original, rows: np.ndarray, weights: np.ndarray, seed: int) 
     blank, weighted = original.blank, {"sample_weight": weights}
     if not has_fit_parameter(blank, "sample_weight"):
         rows, weighted = np.repeat(rows, weights.astype(int)), {}
-    given = {name: value[rows] for name, value in original.given.items()} | weighted
+    given: dict = {name: value[rows] for name, value in original.given.items()} | weighted
     init = blank.init if isinstance(blank.init, str) else np.asarray(blank.init)[rows]
     return quiet_copy(blank, seed, init=init).fit(original.table.iloc[rows], **given)
 
@@ -135,7 +137,7 @@ def _refit(original: _Original, seed: int) -> tuple[np.ndarray, ...]:
     return quantities.to_numpy(), _heights(refit, original.nodes), posteriors, left_out
 
 # %% ../nbs/09b_resampling.ipynb #5b63b43a
-def _intervals(estimate: pd.Series, draws: ArrayLike, level: float) -> pd.DataFrame:
+def _intervals(estimate: pd.Series, draws: list[np.ndarray], level: float) -> pd.DataFrame:
     "(9.7) for each quantity, from its value in every refit."
     low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
     return pd.DataFrame({"estimate": estimate, "low": low, "high": high})
@@ -227,7 +229,7 @@ class Bootstrap:
     bands: pd.DataFrame
     stability: np.ndarray
     draws: pd.DataFrame
-    probabilities: np.ndarray | None = None
+    probabilities: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
 
 
 def bootstrap(

@@ -134,7 +134,7 @@ def test_polars_gives_what_pandas_does():
 @pytest.mark.parametrize("name", ["arguments", "mm"])
 def test_a_model_from_the_first_format(name):
     model = load(Path(__file__).parent / f"data/format1/{name}.copmix")
-    rows, _ = model.sample(100, random_state=0)
+    rows = pd.DataFrame(model.sample(100, random_state=0)[0], columns=model.feature_names_in_)
     model.labels_ = model.predict(rows)  # the file does not hold the rows of the fit
     result = bootstrap(model, rows, 2, random_state=0)
     assert result.intervals.notna().all(axis=None) and result.stability.mean() > 0.8
