@@ -142,7 +142,8 @@ def accuracy(method, files, limit):
             else:
                 table = pd.read_csv(file)
                 name, X, truth = file.stem, table.iloc[:, :-1].to_numpy(float), table.iloc[:, -1]
-            X, m = scale(X), len(set(truth))
+            as_measured = method == "CopulaMixture"  # it is free of units, but uses the origin
+            X, m = X / X.std(axis=0) if as_measured else scale(X), len(set(truth))
             row = judge(fit(method, m, seed, X, limit), truth)
             if row["status"] == "ok" and method not in NO_DENSITY:
                 out = np.random.default_rng(0).permutation(len(X)) % FOLDS == seed

@@ -1,7 +1,7 @@
-"""Categories, imputation and typicality on real tables: ./run bench real_tables DATA
+"""CopulaMixture on real tables: ./run bench real_tables DATA [--studies numeric mixed gaps]
 
-DATA and DATA/mixed hold CSV files whose last column is the known class. The results go to
-nbs/results/mixed.csv and nbs/results/gaps.csv, which chapter 8 shows.
+DATA, DATA/more and DATA/mixed hold CSV files whose last column is the known class. Each study
+writes nbs/results/STUDY.csv. Chapter 10 shows the first, and chapter 8 the others.
 """
 
 import argparse
@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from samples import labelled_tables
+from sklearn.cluster import KMeans
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 from sklearn.metrics import adjusted_rand_score
+from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
 from copmix import CopulaMixture
@@ -23,7 +25,29 @@ SEEDS = 1000, 1001, 1002
 HIDDEN = 0.1
 
 
-def clusters(X, classes):
+def numeric(X, classes):
+    """The adjusted Rand index beside two rivals', and the gain in held-out log density per row."""
+    m, spread = classes.nunique(), X.std().to_numpy()
+    X = X.to_numpy(float) / spread
+    methods = {
+        "CopulaMixture": CopulaMixture(m),
+        "GaussianMixture": GaussianMixture(m),
+        "GaussianMixture, 10 starts": GaussianMixture(m, n_init=10),
+        "k-means": KMeans(m, n_init=10),
+    }
+    found = {"rows": len(X), "columns": X.shape[1], "classes": m}
+    for name, model in methods.items():
+        fits = [model.set_params(random_state=seed).fit_predict(X) for seed in SEEDS]
+        index = [adjusted_rand_score(classes, labels) for labels in fits]
+        found[name] = np.mean(index)
+        if isinstance(model, CopulaMixture):
+            found["worst seed"] = min(index)
+    out = np.random.default_rng(SEEDS[0]).permutation(len(X)) % 5 == 0
+    ours, theirs = (model.fit(X[~out]).score(X[out]) for model in list(methods.values())[:2])
+    return found | {"held-out gain": ours - theirs}
+
+
+def mixed(X, classes):
     """The adjusted Rand index with all the columns, and with the numeric ones alone."""
     m, numbers = classes.nunique(), X.select_dtypes("number")
 
@@ -64,12 +88,20 @@ def gaps(X, classes):
 
 
 if __name__ == "__main__":
+    studies = {
+        "numeric": (numeric, ["", "more"]),
+        "mixed": (mixed, ["mixed"]),
+        "gaps": (gaps, [""]),
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
-    data = parser.parse_args().data
-    for file, study, folder in ("mixed", clusters, data / "mixed"), ("gaps", gaps, data):
+    parser.add_argument("--studies", nargs="+", choices=studies, default=list(studies))
+    args = parser.parse_args()
+    for name in args.studies:
+        study, folders = studies[name]
+        tables = labelled_tables(*(args.data / folder for folder in folders))
         with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-            rows = [{"table": name, **study(X, y)} for name, X, y in labelled_tables(folder)]
-        table = pd.DataFrame(rows).round(3)
-        table.to_csv(RESULTS / f"{file}.csv", index=False)
-        print(table.to_string(index=False))
+            rows = [{"table": table, **study(X, classes)} for table, X, classes in tables]
+        results = pd.DataFrame(rows).round(3)
+        results.to_csv(RESULTS / f"{name}.csv", index=False)
+        print(results.to_string(index=False))

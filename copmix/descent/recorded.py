@@ -34,6 +34,7 @@ def edges(column: Column, levels: np.ndarray, common: np.ndarray, whole: bool) -
 
 # %% ../../nbs/08b_recorded.ipynb #5f7c731c
 _NEVER = 1e-9  # stands for a share of 0, whose score would be infinite
+_TABULATED = stats.norm.cdf(np.linspace(-5, 5, 41))  # quantiles that reach far into both tails
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +54,10 @@ class Bend:
         "The bend after which the marginal `f` has these shares below these edges."
         if not len(edges):
             return cls.none(whole)
-        after = stats.t.ppf(np.clip(below, _NEVER, 1 - _NEVER), f.df, scale=f.scale)
-        return cls(f.scores(edges)[0], after, whole)
+        law, at_edges = stats.t(f.df, scale=f.scale), f.scores(edges)[0]
+        moved = np.interp(_TABULATED, np.r_[0, law.cdf(at_edges), 1], np.r_[0, below, 1])
+        before, shares = np.r_[at_edges, law.ppf(_TABULATED)], np.r_[below, moved]
+        return cls(np.sort(before), np.sort(law.ppf(shares.clip(_NEVER, 1 - _NEVER))), whole)
 
     def __call__(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         "The bent scores, and the slope of the bend."

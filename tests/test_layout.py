@@ -1,0 +1,80 @@
+"""Released names stay where they were, and modules import one another in one direction."""
+
+import ast
+from importlib import import_module
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+MODULES = sorted((ROOT / "copmix").rglob("[a-z]*.py")) + sorted(ROOT.glob("copmix/*/__init__.py"))
+PAPER = "grid operators bandwidth mm marginals mm_mixture diagnostics simulation"
+LAYERS = [
+    "copulas checks coding starts labels jobs",
+    "base",
+    PAPER,
+    "descent",
+    "copula_mixture conditional explain scores",
+    "selection resampling rivals",
+    "tables storage plots",
+    "cli report",
+]
+HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer.split()}
+RELEASED = {
+    "copmix": (
+        "CopulaMixture MMCopulaMixture bootstrap load paper_mixture "
+        "plugin_bandwidth save select_components"
+    ),
+    "copmix.bandwidth": ("normal_bandwidth plugin_bandwidth"),
+    "copmix.base": ("BaseMixture"),
+    "copmix.cli": ("main"),
+    "copmix.copula_mixture": ("CopulaMixture"),
+    "copmix.copulas": (
+        "FAMILIES Copula Independence Gaussian Student OneParameter FGM Longla "
+        "Clayton Gumbel Frank get_copula"
+    ),
+    "copmix.descent": (""),
+    "copmix.diagnostics": ("match_labels count_errors trace"),
+    "copmix.grid": ("Kernel KERNELS Grid rescale"),
+    "copmix.marginals": ("Marginal grid_marginals copula_ratio fit_copula copula_kernel"),
+    "copmix.mm": ("Floor Link State mm_state mm_step"),
+    "copmix.mm_mixture": ("DriftWarning MMCopulaMixture"),
+    "copmix.operators": ("Smoother mix objective"),
+    "copmix.plots": ("plot_clusters plot_marginals plot_copulas plot_objective plot_selection"),
+    "copmix.resampling": ("Bootstrap bootstrap"),
+    "copmix.rivals": ("NPEM NPMSL LevineMazo LocationScale ICAMixture"),
+    "copmix.scores": (""),
+    "copmix.selection": ("Selection select_components"),
+    "copmix.simulation": ("paper_mixture paper_methods run_study"),
+    "copmix.starts": (""),
+    "copmix.storage": ("save load"),
+    "copmix.tables": (""),
+}
+
+
+def imports(file):
+    """The full name of everything that a module takes from the rest of copmix."""
+    package = ".".join(file.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            if source.startswith("copmix"):
+                yield from (f"{source}.{alias.name}".split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize("module", RELEASED)
+def test_released_names_are_still_public(module):
+    found = import_module(module)
+    assert all(name in found.__all__ and getattr(found, name) for name in RELEASED[module].split())
+
+
+@pytest.mark.parametrize("file", MODULES, ids=lambda file: str(file.relative_to(ROOT)))
+def test_imports_run_one_way_and_borrow_nothing_private(file):
+    own = file.relative_to(ROOT).parts[1].removesuffix(".py")
+    for _, top, *rest in imports(file):
+        if (own, top, file.name) == ("descent", "scores", "__init__.py"):
+            continue  # where old pickles look for their components
+        assert HEIGHT[top] <= HEIGHT[own], top
+        assert not (own == "descent" and top in PAPER.split()), top
+        assert not any(name.startswith("_") for name in rest), rest
