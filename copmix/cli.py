@@ -15,19 +15,17 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from itertools import combinations, product
+from functools import partial
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import copmix
 
 if TYPE_CHECKING:  # Everything slow is imported after parsing, so that --help answers at once.
-    import numpy as np
-    import pandas as pd
-
-    from copmix.base import BaseMixture
-    from copmix.selection import Selection
+    from copmix.report import Findings
     from copmix.tables.layout import Table
+    from copmix.tables.rows import Rows
 
 # %% ../nbs/appendices/cli.ipynb #c928cdc3
 _MAX_CLUSTERS, _MAX_COLUMNS, _MAX_MM_COLUMNS = 100, 500, 3
@@ -50,6 +48,12 @@ def _counts(text: str) -> range:
 def _whole(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"give a whole number, 0 or more, not {text!r}")
+    return int(text)
+
+
+def _resamples(text: str) -> int:
+    if not text.isdecimal() or int(text) < 2:
+        raise argparse.ArgumentTypeError(f"give a number of resamples, such as 200, not {text!r}")
     return int(text)
 
 
@@ -81,15 +85,23 @@ def _parser() -> argparse.ArgumentParser:
         add("--sheet", help="the name of a sheet in the workbook")
     add = fit.add_argument
     add("-m", type=_counts, default="auto", help="clusters: 3, 2-6, or auto for 1-8 (default)")
+    add("--categories", metavar="A,B", help="columns of text or codes to use as categories")
+    add("--weights", metavar="COLUMN", help="the column with the weight of each row")
     add("--method", choices=["copula", "mm"], default="copula", help="mm is the paper's algorithm")
     add("--copula", metavar="FAMILY", help="gaussian, student, clayton, gumbel, frank, ...")
     add("--seed", type=_whole, default=0, help="for the random starts (default 0)")
     add("--jobs", type=_whole, default=1, help="processes; 0 for one per core (default 1)")
+    add("--bootstrap", type=_resamples, metavar="N", help="intervals from N refits; 200 will do")
     add("--save", type=Path, metavar="MODEL", help="keep the model for predict")
     add("--plot", type=Path, metavar="IMAGE", help="draw the fit in a .png, .pdf or .svg file")
+    add("--report", type=Path, metavar="PAGE", help="describe the fit in one .html file")
+    predict.set_defaults(
+        method=None, categories=None, weights=None, save=None, plot=None, report=None
+    )
+    fit.set_defaults(model=None)
     return parser
 
-# %% ../nbs/appendices/cli.ipynb #c5fdd517
+# %% ../nbs/appendices/cli.ipynb #84126c60
 def _read(args: argparse.Namespace, model: Any = None) -> tuple["Table", dict[int, str]]:
     "The table, and for each column the reason for leaving it out, or ''."
     from copmix.tables import columns, layout, read
@@ -100,112 +112,61 @@ def _read(args: argparse.Namespace, model: Any = None) -> tuple["Table", dict[in
     wanted, excluded = columns.listed(table, args.columns), columns.listed(table, args.exclude)
     if model is not None:
         wanted = columns.for_model(table, model, wanted, excluded)
-    most = _MAX_MM_COLUMNS if vars(args).get("method") == "mm" else _MAX_COLUMNS
-    return table, columns.choose(table, wanted, excluded, most)
+    settled = {k: "" for k in columns.listed(table, args.categories) if k not in excluded}
+    if args.weights is not None:
+        if len(found := columns.listed(table, args.weights)) != 1 or found[0] in settled:
+            raise ValueError("Give --weights one column, which is not among the --categories.")
+        settled[found[0]] = "weights"
+    most = _MAX_MM_COLUMNS if args.method == "mm" else _MAX_COLUMNS
+    return table, columns.choose(table, wanted, excluded, most, settled)
 
 
-def _rows(table: "Table", reasons: dict, gaps: bool, guessed: bool) -> tuple["pd.DataFrame", list]:
-    "The rows to cluster, with their lines as index, and an account of the file."
-    import pandas as pd
+def _rows(args: argparse.Namespace, model: Any = None) -> "Rows":
+    "The rows for a new fit, or for this model."
+    table, reasons = _read(args, model)
+    from copmix.coding import levels_of
+    from copmix.tables.columns import listed
+    from copmix.tables.rows import select_rows
 
-    from copmix.tables.columns import measurements
-    from copmix.tables.layout import name_lines
+    if model is None:
+        levels = dict.fromkeys(listed(table, args.categories), ())
+        return select_rows(table, reasons, levels, args.method != "mm", guessed=not args.columns)
+    known = {k: own for k, own in zip(reasons, levels_of(model)) if own is not None}
+    gaps = model.__sklearn_tags__().input_tags.allow_nan
+    return select_rows(table, reasons, known, gaps, guessed=False)
 
-    left = ", ".join(f"{table.names[k]} ({reason})" for k, reason in reasons.items() if reason)
-    if not (used := [k for k in reasons if not reasons[k]]):
-        raise ValueError(f"No column holds measurements: {left}. See --columns and --sep.")
-    columns = {table.names[k]: measurements(table, k, guessed) for k in used}
-    every = pd.DataFrame(columns, table.lines)
-    if (X := every.dropna(how="all" if gaps else "any")).empty:
-        raise ValueError("Every row has missing cells. Choose other columns with --columns.")
-    if len(lost := every.index.difference(X.index)):
-        _say("warning", f"No cluster for {name_lines(lost)}, where cells are missing.")
-    is_note = (table.source.text != "").any(axis=1)
-    is_note[table.lines] = is_note[table.header] = False
-    sheet = f" from sheet {table.source.sheet!r}" if table.source.sheet else ""
-    header = f"names on line {table.header}" if table.header else "no header"
-    account = [
-        f"Rows: {len(X):,}{sheet}, with {header}. Missing cells: {every.isna().sum().sum():,}",
-        f"Columns used: {', '.join(X)}",
-        f"Columns not used: {left or 'none'}",
-    ]
-    if is_note.any():
-        account.append(f"Kept as notes, not data: {name_lines(is_note.nonzero()[0])}")
-    return X, account
+# %% ../nbs/appendices/cli.ipynb #100e72b9
+def _fit(args: argparse.Namespace, rows: "Rows") -> "Findings":
+    from copmix.jobs import warn
+    from copmix.report import Findings
 
-# %% ../nbs/appendices/cli.ipynb #34d54aab
-def _fit(args: argparse.Namespace, model: Any, X: "pd.DataFrame") -> tuple[Any, "Selection | None"]:
-    "The fitted model, and the search that chose its number of clusters if there was one."
-    jobs, verbose = args.jobs or -1, int(sys.stderr.isatty())
+    work: dict[str, Any] = {"n_jobs": args.jobs or -1, "verbose": int(sys.stderr.isatty())}
     shared = {"random_state": args.seed} | ({"copula": args.copula} if args.copula else {})
-    model.set_params(n_components=args.m[0], verbose=verbose, **shared)
-    if len(args.m) == 1:
-        return model.set_params(**{"n_jobs": jobs} if args.method == "copula" else {}).fit(X), None
-    found = copmix.select_components(
-        X, args.m, estimator=copmix.CopulaMixture(**shared), n_jobs=jobs, verbose=verbose
-    )
-    if found.n_components == args.m[-1]:
-        _say("warning", "The largest number tried was chosen. Try a wider range with -m.")
-    if args.method == "copula":
-        return found.best_model, found
-    return model.set_params(n_components=found.n_components).fit(X), found
-
-
-def _search_report(found: "Selection") -> list[str]:
-    table = found.table.dropna(subset="smallest").drop(columns="note").reset_index()
-    return [
-        table.to_string(index=False, float_format="{:.6g}".format, na_rep=""),
-        *(f"m = {m}: {note}" for m, note in found.table.note.items() if note),
-        f"Clusters chosen by ICL: {found.n_components}. By BIC: {found.choices['bic']}. "
-        f"By held-out likelihood: {found.choices.get('held_out', 'none')}.",
-    ]
-
-
-def _draw(model: "BaseMixture", X: "pd.DataFrame", found: "Selection | None") -> Any:
-    "One figure with every plot that applies."
-    from matplotlib.figure import Figure
-
-    from copmix import plots
-
-    d, m = X.shape[1], len(model.weights_)
-    parts: list[tuple[Any, float]] = [(plots.plot_marginals, 1)]
-    if d > 1:
-        parts = [(plots.plot_clusters, 1 + (d != 3)), *parts, (plots.plot_copulas, -(-m // 4))]
-    heights = [height for _, height in parts] + [0.8] * (1 + bool(found))
-    figure = Figure(figsize=(10, 2.8 * sum(heights)), layout="constrained")
-    rows = figure.add_gridspec(len(heights), height_ratios=heights)
-    places = [figure.add_subfigure(rows[i]).subplots() for i in range(len(heights))]
-    for (plot, _), ax in zip(parts, places):
-        plot(model, X, ax=ax)
-    plots.plot_objective(model, ax=places[len(parts)])
-    if found:
-        plots.plot_selection(found, ax=places[-1])
-    return figure
-
-# %% ../nbs/appendices/cli.ipynb #b0826163
-def _unusual(model: "BaseMixture", X: "np.ndarray") -> "np.ndarray":
-    "Whether each row lies outside the region that holds 99.9% of every cluster."
-    import numpy as np
-
-    from copmix.base import weighted_logs
-
-    patterns, pattern_of = np.unique(np.isnan(X), axis=0, return_inverse=True)
-    joint, unusual = (
-        weighted_logs(X, model.weights_, model.components_, smoothed=False),
-        np.ones(len(X), bool),
-    )
-    draws = [component.sample(4999, np.random.default_rng(0)) for component in model.components_]
-    for size, j in product([250, 4999], range(len(draws))):  # the first 250 clear most rows
-        for p in np.unique(pattern_of.ravel()[unusual]):
-            rows, hidden = pattern_of.ravel() == p, np.where(patterns[p], np.nan, draws[j][:size])
-            fifth = np.sort(model.components_[j].logpdf(hidden))[4]
-            unusual[rows] &= joint[rows, j] <= fifth + np.log(model.weights_[j])
-    return unusual
+    kinds = dict.fromkeys(rows.X.select_dtypes(exclude=float), "nominal")
+    model: Any = copmix.CopulaMixture(args.m[0], kinds=kinds or None, **shared)
+    selection = None
+    if len(args.m) > 1:
+        selection = copmix.select_components(
+            rows.X, args.m, estimator=model, cv=0, sample_weight=rows.weights, **work
+        )
+        model = selection.best_model
+        selection.table["note"] = selection.table["note"].map(_reword)
+        if selection.n_components == args.m[-1]:
+            warn("The largest number tried was chosen. Try a wider range with -m.")
+    if args.method == "mm":
+        model = copmix.MMCopulaMixture(model.n_components, verbose=work["verbose"], **shared)
+        model.fit(rows.X)
+    elif selection is None:
+        model.set_params(**work).fit(rows.X, sample_weight=rows.weights)
+    model.file_width_ = 0 if rows.table.header else len(rows.table.names)
+    bootstrap = copmix.bootstrap(model, rows.X, args.bootstrap, **work) if args.bootstrap else None
+    return Findings(rows, model, selection, bootstrap)
 
 # %% ../nbs/appendices/cli.ipynb #514f01bc
 def _check_paths(args: argparse.Namespace) -> None:
     "Refuse, before any work, a file that could not or must not be written."
-    given = {flag: vars(args).get(flag) for flag in ("data", "model", "output", "save", "plot")}
+    flags = "data", "model", "output", "save", "plot", "report"
+    given = {flag: getattr(args, flag) for flag in flags}
     paths = {flag: Path(os.path.realpath(path)) for flag, path in given.items() if path}
     for (first, a), (second, b) in combinations(paths.items(), 2):
         if second != "model" and (a == b or a.exists() and b.exists() and a.samefile(b)):
@@ -219,59 +180,89 @@ def _check_paths(args: argparse.Namespace) -> None:
         raise ValueError("The output is a text table or a workbook. End its name in .csv or .xlsx.")
     if "plot" in paths and args.plot.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
         raise ValueError("--plot needs a name that ends in .png, .pdf, .svg or .jpg.")
+    if "report" in paths and args.report.suffix.lower() not in (".html", ".htm"):
+        raise ValueError("--report needs a name that ends in .html.")
 
 
-def _run(args: argparse.Namespace) -> list[str]:
-    "Do the work, write the files, and return the lines of the summary."
-    _check_paths(args)
-    args.data.stat()  # a mistyped name should not wait for the imports
-    model: Any = copmix.load(args.model) if args.command == "predict" else None
-    table, reasons = _read(args, model)
-    import pandas as pd
-
+def _write(args: argparse.Namespace, found: "Findings", warned: list[str]) -> None:
+    from copmix.report import page
     from copmix.storage import write_model
     from copmix.storage.archive import atomic
     from copmix.tables import write
 
-    if xlsx := args.output.suffix.lower() == ".xlsx":
-        write.check_workbook(table)
-    if model is None:
-        model = copmix.MMCopulaMixture() if args.method == "mm" else copmix.CopulaMixture()
-    gaps = model.__sklearn_tags__().input_tags.allow_nan
-    X, report = _rows(table, reasons, gaps, guessed=args.command == "fit" and not args.columns)
-    if args.command == "fit":
-        model, found = _fit(args, model, X)
-        model.file_width_ = 0 if table.header else len(table.names)
-        report += ["", *_search_report(found)] if found else []
-        report += ["", model.summary().T.to_string(float_format="{:.5g}".format)]
-    names = getattr(model, "feature_names_in_", None)
-    posteriors = model.predict_proba(X.to_numpy() if names is None else X.set_axis(names, axis=1))
-    added = pd.DataFrame(posteriors, X.index).add_prefix("probability_")
-    added.insert(0, "cluster", posteriors.argmax(axis=1))
-    if args.command == "predict":
-        added["unusual"] = _unusual(model, X.to_numpy())
-        counts = added.groupby("cluster")["unusual"].agg(rows="size", unusual="sum")
-        report += ["", counts.T.to_string()]
-        if added["unusual"].mean() > 1 / 2:
-            _say("warning", "Most rows are unusual. Are the columns and units those of the fit?")
     with ExitStack() as files:
         file = files.enter_context(atomic(args.output))
-        if xlsx:
-            write.write_workbook(table, added, list(X), file)
+        if args.output.suffix.lower() == ".xlsx":
+            measured = list(found.rows.X.select_dtypes(float))
+            write.write_workbook(found.rows.table, found.added, measured, file)
         else:
-            write.write_text(table, added, file)
-        if vars(args).get("save"):
-            write_model(model, files.enter_context(atomic(args.save)))
-        if vars(args).get("plot"):
-            file = files.enter_context(atomic(args.plot))
-            _draw(model, X, found).savefig(file, format=args.plot.suffix[1:], bbox_inches="tight")
-    return report
+            write.write_text(found.rows.table, found.added, file)
+        if args.save:
+            write_model(found.model, files.enter_context(atomic(args.save)))
+        if args.plot:
+            from copmix.plots import stack
+
+            figure, file = stack(*found.drawings.values()), files.enter_context(atomic(args.plot))
+            figure.savefig(file, format=args.plot.suffix[1:], bbox_inches="tight")
+        if args.report:
+            files.enter_context(atomic(args.report)).write(page(found, args.data.name, warned))
+
+
+def _run(args: argparse.Namespace, warned: list[str]) -> list[str]:
+    "Do the work, write the files, and return the lines of the summary."
+    if args.method == "mm" and (args.categories or args.weights):
+        raise ValueError("--method mm takes neither --categories nor --weights. Leave it out.")
+    _check_paths(args)
+    args.data.stat()  # a mistyped name should not wait for the imports
+    model = copmix.load(args.model) if args.model else None
+    rows = _rows(args, model)
+    from copmix.report import Findings, fit_lines, predict_lines
+    from copmix.tables.write import check_workbook
+
+    if args.output.suffix.lower() == ".xlsx":
+        check_workbook(rows.table)
+    if model is None:
+        found = _fit(args, rows)
+        lines = [*rows.advice, *fit_lines(found)]
+    else:
+        found = Findings(rows, model)
+        lines = predict_lines(found)
+        if found.added["unusual"].mean() > 1 / 2:
+            _say("warning", "Most rows are unusual. Are the columns and units those of the fit?")
+    _write(args, found, warned)
+    return [*rows.account, *lines]
 
 # %% ../nbs/appendices/cli.ipynb #66eb9559
+_REWORDINGS = {
+    r"Raise max_iter or tol\.": "Try fewer clusters with -m, or another --seed.",
+    r"Lower max_iter.*, or use CopulaMixture\.": "Try a smaller -m, or leave out --method mm.",
+    r"Raise grid_size\.": "Leave out --method mm.",
+    r"(fewer|more) components\b": r"\1 clusters with -m",
+    r"resamples, or a lower level\.": "with --bootstrap.",
+    r"\b(Drop it|Leave one out)\.$": r"\1 with --exclude.",
+    r"\bn_samples=(\d+) for": r"\1 for",
+    r"kinds=\{'(.*?)': 'nominal'\}": r"--categories \1",
+    r"\bcopula=['\"](\w+)['\"]": r"--copula \1",
+    r"^Glyph \d+ .* missing from.*": "The font of the figures lacks some characters of the names.",
+}
+
+
+def _reword(message: str) -> str:
+    for pattern, replacement in _REWORDINGS.items():
+        message = re.sub(pattern, replacement, message)
+    return message
+
+
 def _say(kind: str, message: object) -> None:
     "One line on standard error. A long one keeps its start and its end, where the way out is."
     text = re.sub(r"^(.{300}).{100,}(.{200})$", r"\1 ... \2", " ".join(str(message).split()))
     print(f"copmix: {kind}: {text}", file=sys.stderr)
+
+
+def _show_warning(warned: list[str], message: object, *_: object, **__: object) -> None:
+    if (text := _reword(str(message))) not in warned:
+        warned.append(text)
+        _say("warning", text)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -281,11 +272,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show
     try:
         with warnings.catch_warnings(), ExitStack() as undo:
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warned: list[str] = []
+            warnings.showwarning = partial(_show_warning, warned)
             with suppress(ValueError):  # only the main thread can catch a signal
                 before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
                 undo.callback(signal.signal, signal.SIGTERM, before)
-            print(*_run(args), sep="\n", flush=True)
+            print(*_run(args, warned), sep="\n", flush=True)
         return 0
     except KeyboardInterrupt:
         _say("error", "Interrupted.")
@@ -298,7 +290,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         _say("error", "Out of memory. Use fewer rows or columns.")
     except ValueError as error:
-        _say("error", f"{error} See --exclude." if "Drop " in str(error) else error)
+        _say("error", _reword(str(error)))
     except Exception as error:
         _say("error", f"{type(error).__name__}: {error}")
     return 1

@@ -6,7 +6,10 @@
 __all__ = ['plot_clusters', 'plot_marginals', 'plot_copulas', 'plot_objective', 'plot_selection']
 
 # %% ../nbs/appendices/plots.ipynb #a5fb8f0d
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
@@ -15,29 +18,59 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .base import BaseMixture, weighted_logs
 from .checks import column_names
-from .coding import read_rows
+from .coding import kinds_of, levels_of, read_rows
+from .descent.shares import copies
+from .explain import relevance
 from .resampling import Bootstrap
 from .selection import Selection
 
-# %% ../nbs/appendices/plots.ipynb #462e5a30
+# %% ../nbs/appendices/plots.ipynb #348ee4f8
 _Columns = Sequence[str | int] | None
+_Names = Sequence[str] | Mapping[int, str] | None
+_ROOM = 230  # characters times their size in points that fit along one panel
 
 
 def _colour(j: int) -> Any:
     return sns.color_palette("colorblind")[j % 10]
 
 
+def _wrap(text: object, width: int, lines: int = 2) -> str:
+    "The text on a few lines. Its dollar signs do not start a formula."
+    parts = textwrap.wrap(str(text), width)
+    return "\n".join(parts[:lines]).replace("$", r"\$") + "…" * (len(parts) > lines)
+
+
+def _label(axis: Any, text: str) -> None:
+    width = min(len(text) + 1, 34)
+    axis.set_label_text(_wrap(text, 34, 3), size=min(axis.label.get_size(), _ROOM / width))
+
+
+def _cluster_names(model: BaseMixture, names: _Names) -> list[str]:
+    default = {j: f"cluster {j}" for j in range(len(model.weights_))}
+    if names is None or isinstance(names, Mapping):
+        names = list((default | dict(names or {})).values())
+    if isinstance(names, str) or len(names) != len(default):
+        raise ValueError(f"names must hold one name for each of the {len(default)} clusters.")
+    return [_wrap(name, 22) for name in names]
+
+
+def _legend(ax: Axes, handles: list, names: list[str]) -> None:
+    legend = ax.legend(handles, names, fontsize="x-small", ncols=1 + len(names) // 7)
+    legend.set_in_layout(False)
+
+
 def _panels(ax: Axes | None, count: int, across: int = 4) -> tuple[Axes, list[Axes]]:
     "The axes to return, and this many panels in its place."
     rows, columns = -(-count // across), min(count, across)
     if ax is None:
-        size = (4.5, 3.4) if count == 1 else (min(3.5 * columns, 9), 2.8 * rows)
+        size = (4.5, 3.4) if count == 1 else (min(3.5 * columns, 10), 3 * rows)
         ax = plt.subplots(figsize=size, layout="constrained")[1]
     if count == 1:
         return ax, [ax]
@@ -48,94 +81,262 @@ def _panels(ax: Axes | None, count: int, across: int = 4) -> tuple[Axes, list[Ax
     grid = spec.subgridspec(rows, columns)
     return ax, [ax.figure.add_subplot(grid[i]) for i in range(count)]
 
+# %% ../nbs/appendices/plots.ipynb #98be24e0
+_FEW = 8  # whole numbers that are still drawn one by one
+_SPAN, _CROWDED = 30, 1 / 6  # a log axis needs room for two powers of ten, and a reason
+_MOST_TICKS = 15  # levels whose names fit along one panel
 
-def _shown(model: BaseMixture, X: ArrayLike, columns: _Columns) -> tuple[np.ndarray, ...]:
-    "The rows to draw, their clusters, and the positions of the columns."
+
+def _scale(x: np.ndarray) -> tuple[str, float]:
+    "Matplotlib's name for the scale that these values need, and where its logarithm begins."
+    if x.min() < 0 or x.max() == 0:
+        return "linear", np.nan
+    low, median, high = np.quantile(x[x > 0], [0.01, 0.5, 0.99], method="nearest")
+    if high < _SPAN * low or median - low > _CROWDED * (high - low):
+        return "linear", np.nan
+    if x.min() > 0:
+        return "log", np.finfo(float).tiny
+    return "symlog", 10 ** np.floor(np.log10(low))
+
+# %% ../nbs/appendices/plots.ipynb #4c69ca94
+@dataclass(frozen=True)
+class _Column:
+    "Column k of the rows, and how it lies along an axis."
+
+    k: int
+    name: str
+    x: np.ndarray
+    ticks: dict[float, Any]  # the place and the name of each level; empty for a measurement
+    scale: str
+    bend: float
+
+    def place(self, x: np.ndarray) -> np.ndarray:
+        "How far along the axis these values lie."
+        if self.scale == "linear":
+            return x
+        return np.log(np.maximum(x, self.bend)) + np.clip(x, -self.bend, self.bend) / self.bend
+
+    def stretch(self, x: np.ndarray) -> np.ndarray:
+        "What turns a density at these values into a density along the axis."
+        return np.ones(len(x)) if self.scale == "linear" else np.maximum(x, self.bend)
+
+    def value(self, place: np.ndarray) -> np.ndarray:
+        "The inverse of `place`."
+        if self.scale == "linear":
+            return place
+        corner = np.log(self.bend) + 1
+        return np.exp(np.maximum(place, corner) - 1) + self.bend * np.minimum(place - corner, 0)
+
+    def between(self, ends: np.ndarray, count: int) -> np.ndarray:
+        "Values that are equally spaced along the axis."
+        low, high = self.place(ends)
+        return self.value(np.linspace(low, high, count))
+
+    @cached_property
+    def frame(self) -> np.ndarray:
+        "The ends of the axis: the values and a margin, short of any wild value."
+        if self.ticks:
+            return np.array([min(self.ticks) - 0.6, max(self.ticks) + 0.6])
+        places = self.place(self.x[~np.isnan(self.x)])
+        low, high = np.quantile(places, [0.01, 0.99], method="nearest")
+        tame = places[np.abs(places - (low + high) / 2) <= (2 * (high - low) or np.inf)]
+        margin = 0.08 * (np.ptp(tame) or 1)
+        ends = self.value(np.array([tame.min() - margin, tame.max() + margin]))
+        return ends if self.scale == "linear" else np.maximum(ends, -self.bend / 2)
+
+    def scattered(self) -> np.ndarray:
+        noise = np.random.default_rng(self.k).uniform(-0.3, 0.3, len(self.x))
+        return self.x + noise if self.ticks else self.x
+
+    def dress(self, ax: Axes, side: str) -> None:
+        "Give side 'x' or 'y' of a panel this column's scale, ends, ticks and name."
+        axis = getattr(ax, f"{side}axis")
+        smooth = {"linthresh": self.bend, "linscale": 0.9 / np.log(10)}  # no kink at the bend
+        getattr(ax, f"set_{side}scale")(self.scale, **smooth if self.scale == "symlog" else {})
+        ax.set(**{f"{side}lim": self.frame})
+        if self.scale == "symlog":  # a tick at the bend would run into the 0
+            powers = self.bend * 10 ** np.arange(1, np.log10(self.frame[1] / self.bend))
+            axis.set_ticks([0, *powers[:: 1 + len(powers) // 5]])
+        if self.ticks:
+            places = list(self.ticks)[:: -(-len(self.ticks) // _MOST_TICKS)]
+            texts = [_wrap(self.ticks[place], 16, lines=1 + (len(places) < 5)) for place in places]
+            crowded = side == "x" and len(texts) * max(map(len, texts)) > 24
+            slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+            axis.set_ticks(places, texts, size="x-small", **slant)
+        _label(axis, self.name)
+
+
+def _column(model: BaseMixture, rows: np.ndarray, k: int) -> _Column:
+    name, x, levels = column_names(model)[k], rows[:, k], levels_of(model)[k]
+    if not len(seen := x[~np.isnan(x)]):
+        raise ValueError(f"Column {name!r} is empty in these rows. Choose other columns.")
+    ticks: dict = {} if levels is None else dict(enumerate(levels))
+    if not ticks and not (seen % 1).any() and np.ptp(seen) < _FEW:
+        ticks = {value: value for value in range(int(seen.min()), int(seen.max()) + 1)}
+    scale, bend = ("linear", np.nan) if ticks else _scale(seen)
+    return _Column(k, name, x, ticks, scale, bend)
+
+# %% ../nbs/appendices/plots.ipynb #674d7414
+_MOST_ROWS, _MOST_COLUMNS, _COPY = 5000, 4, 0.9
+
+
+def _ordered(model: BaseMixture) -> list[int]:
+    "The columns that are not nominal, which are those that the copulas join."
+    return [k for k, kind in enumerate(kinds_of(model)) if kind != "nominal"]
+
+
+def _is_copy(model: BaseMixture, rows: np.ndarray, pair: list[int]) -> bool:
+    if not {*pair} & {*_ordered(model)}:
+        return any(copies(np.nan_to_num(rows[:, pair].T, nan=-1)))
+    ranks = pd.DataFrame(rows[:, pair]).corr("spearman").to_numpy()
+    return {*pair} <= {*_ordered(model)} and abs(ranks[0, 1]) > _COPY
+
+
+def _telling(model: BaseMixture, rows: np.ndarray, among: Sequence[int]) -> list[int]:
+    "The most relevant of these columns that are not copies; but two, if there are two."
+    order = np.argsort(-relevance(model, rows).to_numpy(), kind="stable").tolist()
+    order = [k for k in order if k in among and not np.isnan(rows[:, k]).all()]
+    taken: list[int] = []
+    for k in order:
+        if len(taken) < _MOST_COLUMNS and not any(_is_copy(model, rows, [k, a]) for a in taken):
+            taken.append(k)
+    return sorted(taken if len(taken) > 1 else order[:2])
+
+
+def _shown(
+    model: BaseMixture, X: ArrayLike, columns: _Columns, among: Sequence[int] | None = None
+) -> tuple[list[_Column], np.ndarray]:
+    "The columns to draw, and the cluster of each of their rows."
     rows, names = read_rows(model, X), column_names(model)
-    rows = rows[np.sort(np.random.default_rng(0).permutation(len(rows))[:5000])]
+    rows = rows[np.sort(np.random.default_rng(0).permutation(len(rows))[:_MOST_ROWS])]
     labels = weighted_logs(rows, model.weights_, model.components_, smoothed=True).argmax(axis=1)
     if columns is None:
-        apart = pd.DataFrame(rows).rank(pct=True).groupby(labels).transform("mean").var()
-        return rows, labels, np.sort(apart.fillna(0).nlargest(4).index)
-    chosen = [names.index(c) if c in names else c for c in columns]
-    if not chosen or any(c not in range(len(names)) for c in chosen):
+        columns = _telling(model, rows, among or range(len(names)))
+    chosen: list = [names.index(c) if c in names else c for c in columns]
+    if not chosen or any(k not in range(len(names)) for k in chosen):
         raise ValueError(f"columns must be names or positions among {names}, not {columns!r}.")
-    return rows, labels, np.array(chosen)
+    return [_column(model, rows, k) for k in chosen], labels
+
+# %% ../nbs/appendices/plots.ipynb #6caaaa0b
+_NODES = 80  # along each side of a grid of contours
 
 
-def _span(x: np.ndarray, nodes: int) -> np.ndarray:
-    "Equally spaced points across a column and a margin, short of any wild value."
-    low, high = np.nanquantile(x, [0.01, 0.99], method="nearest")
-    x = x[np.abs(x - (low + high) / 2) <= (2 * (high - low) or np.inf)]
-    margin = 0.1 * (np.ptp(x) or 1)
-    return np.linspace(x.min() - margin, x.max() + margin, nodes)
+def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, j: int) -> Any:
+    size = np.clip(2000 / max(len(x), 1), 4, 12)
+    return ax.scatter(x, y, size, color=_colour(j), marker="os^Dv<>"[j % 7], alpha=0.6, lw=0)
 
 
-def _labels(model: BaseMixture, columns: Sequence[int]) -> list[str]:
-    return [column_names(model)[k].replace("$", r"\$") for k in columns]  # not a formula
+def _grid(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    "Every pair of an x and a y, one to a row."
+    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
 
 
-def _scatter(ax: Axes, points: np.ndarray, j: int) -> None:
-    size = np.clip(2000 / max(len(points), 1), 4, 12)
-    style: dict = {"color": _colour(j), "marker": "os^Dv<>"[j % 7], "alpha": 0.6, "linewidths": 0}
-    ax.scatter(points[:, 0], points[:, 1], size, label=f"cluster {j}", **style)
-
-# %% ../nbs/appendices/plots.ipynb #7eef0c6e
 def _levels(density: np.ndarray) -> np.ndarray:
     "The heights above which 90% and 50% of a density on a regular grid lie."
     heights = np.sort(density, axis=None)
-    return np.unique(
-        heights[np.searchsorted(heights.cumsum(), np.array([0.1, 0.5]) * heights.sum())]
-    )
+    below = np.array([0.1, 0.5]) * heights.sum()
+    return np.unique(heights[np.searchsorted(heights.cumsum(), below)])
 
 
-def _contours(ax: Axes, model: BaseMixture, j: int, pair: list[int], rows: np.ndarray) -> None:
-    "Draw component j's contours for a pair of columns, if the model gives that pair a density."
-    part = model.components_[j]
-    if hasattr(part, "marginals"):
-        ends = np.array([part.marginals[k].ppf([0.002, 0.998]) for k in pair])
-        sides = [np.linspace(low, high, 80) for low, high in ends]
-    else:
-        sides = [_span(rows[:, k], 80) for k in pair]
-    nodes = np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 2)
+def _margin(model: BaseMixture, j: int, pair: Sequence[_Column]) -> Any:
+    "The copula of two columns in cluster j."
+    return model.copulas_[j].margin([_ordered(model).index(column.k) for column in pair])
+
+
+def _is_spread(column: _Column, laws: list) -> bool:
+    "Whether the column is a measurement, with less than half of the cluster in a heap at one end."
+    return not column.ticks and (not laws or np.diff(laws[column.k].ppf([0.01, 0.5, 0.99])).all())
+
+
+def _side(column: _Column, laws: list) -> np.ndarray:
+    "Nodes across nearly all of one cluster's marginal, or across the frame if it has none."
+    ends = laws[column.k].ppf([0.002, 0.998]) if laws else column.frame
+    if column.scale != "linear":
+        ends = np.maximum(ends, column.frame[0])
+    return column.between(ends, _NODES)
+
+
+def _contours(ax: Axes, model: BaseMixture, j: int, pair: Sequence[_Column], laws: list) -> None:
+    "Draw cluster j's contours, if the model gives this pair of columns a density."
+    sides = [_side(column, laws) for column in pair]
+    (a, b), (x, y) = pair, sides
     if model.n_features_in_ == 2:
-        density = np.exp(part.logpdf(nodes[:, np.argsort(pair)]))
-    elif hasattr(part, "copula"):
-        margins = [(part.marginals[k], x) for k, x in zip(pair, nodes.T)]
-        u = np.transpose([f.cdf(x) for f, x in margins]).clip(1e-9, 1 - 1e-9)
-        density = np.exp(part.copula.margin(pair).logpdf(u)) * np.prod(
-            [f.pdf(x) for f, x in margins], 0
-        )
+        density = np.exp(model.components_[j].logpdf(_grid(x, y)[:, [a.k, b.k]]))
+    elif hasattr(model, "copulas_"):
+        f, g = laws[a.k], laws[b.k]
+        u = _grid(f.cdf(x), g.cdf(y)).clip(1e-9, 1 - 1e-9)
+        density = np.exp(_margin(model, j, pair).logpdf(u)) * _grid(f.pdf(x), g.pdf(y)).prod(axis=1)
     else:
         return
-    ax.contour(*sides, density.reshape(80, 80), _levels(density), colors=[_colour(j)], linewidths=1)
+    heights = density.reshape(_NODES, _NODES) * np.outer(b.stretch(y), a.stretch(x))
+    ax.contour(*sides, heights, _levels(heights), colors=[_colour(j)], linewidths=1)
+
+
+def _laws(model: BaseMixture) -> list[list]:
+    "Each cluster's marginals, which one of the rivals does not have."
+    return getattr(model, "marginals_", [[]] * len(model.weights_))
 
 
 def plot_clusters(
-    model: BaseMixture, X: ArrayLike, *, columns: _Columns = None, ax: Axes | None = None
+    model: BaseMixture,
+    X: ArrayLike,
+    *,
+    columns: _Columns = None,
+    names: _Names = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the rows by cluster, with contours around 50% and 90% of each, pair by pair."""
-    rows, labels, chosen = _shown(model, X, columns)
-    if len(chosen) == 1:
-        return plot_marginals(model, X, columns=chosen.tolist(), ax=ax)
-    pairs = [list(pair) for pair in combinations(chosen, 2)]
-    ax, panels = _panels(ax, len(pairs), 3)
-    for panel, pair in zip(panels, pairs):
-        for j in range(len(model.weights_)):
-            _scatter(panel, rows[labels == j][:, pair], j)
-            _contours(panel, model, j, pair, rows)
-        (x, y), (xlim, ylim) = _labels(model, pair), [_span(rows[:, k], 2) for k in pair]
-        panel.set(xlabel=x, ylabel=y, xlim=xlim, ylim=ylim)
-    panels[0].legend(fontsize="x-small", ncols=1 + len(model.weights_) // 7)
+    shown, labels = _shown(model, X, columns)
+    if len(shown) == 1:
+        return plot_marginals(model, X, columns=[shown[0].k], names=names, ax=ax)
+    names, pairs = _cluster_names(model, names), list(combinations(shown, 2))
+    ax, panels = _panels(ax, len(pairs), across=3)
+    for panel, (a, b) in zip(panels, pairs):
+        x, y, handles = a.scattered(), b.scattered(), []
+        for j, laws in enumerate(_laws(model)):
+            handles.append(_scatter(panel, x[labels == j], y[labels == j], j))
+            if _is_spread(a, laws) and _is_spread(b, laws):
+                _contours(panel, model, j, (a, b), laws)
+        a.dress(panel, "x")
+        b.dress(panel, "y")
+    _legend(panels[0], handles, names)
     return ax
 
-# %% ../nbs/appendices/plots.ipynb #289509a1
-def _edges(x: np.ndarray) -> np.ndarray:
-    "About 30 bins, each a whole number of the data's own steps, or rounded data look ragged."
-    (low, high), values = _span(x, 2), np.unique(x[~np.isnan(x)])
+# %% ../nbs/appendices/plots.ipynb #68d2c5f2
+_BINS = 30
+
+
+def _edges(column: _Column) -> np.ndarray:
+    "On a plain axis, each bin is a whole number of the data's own steps, or they look ragged."
+    if column.scale != "linear":
+        return column.between(column.frame, _BINS + 1)
+    (low, high), values = column.frame, np.unique(column.x[~np.isnan(column.x)])
     step = np.diff(values).min(initial=(high - low) / 5)
-    width = step * np.ceil((high - low) / 30 / step)
+    width = step * np.ceil((high - low) / _BINS / step)
     return np.arange(values[values >= low][0] - step / 2, high + width, width)
+
+
+def _histogram(ax: Axes, column: _Column, own: np.ndarray, j: int) -> Any:
+    edges = _edges(column)
+    shares = np.histogram(column.x[own], edges)[0] / np.isfinite(column.x).sum()
+    heights = shares / np.diff(column.place(edges))
+    return ax.stairs(heights, edges, fill=True, color=_colour(j), alpha=0.3)
+
+
+def _curve(ax: Axes, column: _Column, x: np.ndarray, density: Any, j: int, **style: Any) -> None:
+    ax.plot(x, density * column.stretch(x), color=_colour(j), **style)
+
+
+def _bars(ax: Axes, column: _Column, own: np.ndarray, j: int, weights: Any, law: Any) -> Any:
+    places, width = np.array(list(column.ticks)), 0.8 / len(weights)
+    shares = (column.x[own] == places[:, None]).sum(axis=1) / np.isfinite(column.x).sum()
+    left = places - 0.4 + j * width
+    if law is not None:
+        fitted = getattr(law, "probabilities", None)
+        if fitted is None:
+            fitted = np.diff(np.r_[0, law.cdf(places[1:] - 1 / 2), 1])
+        ax.hlines(weights[j] * fitted, left, left + width, color=_colour(j))
+    return ax.bar(left, shares, width, align="edge", color=_colour(j), alpha=0.3, lw=0)
 
 
 def plot_marginals(
@@ -143,51 +344,72 @@ def plot_marginals(
     X: ArrayLike,
     *,
     columns: _Columns = None,
+    names: _Names = None,
     bootstrap: Bootstrap | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw each cluster's weighted marginal over its histogram, with bands from a `bootstrap`."""
-    rows, labels, chosen = _shown(model, X, columns)
-    ax, panels = _panels(ax, len(chosen))
-    for panel, k, name in zip(panels, chosen, _labels(model, list(chosen))):
-        x, edges = _span(rows[:, k], 400), _edges(rows[:, k])
-        share = 1 / (np.isfinite(rows[:, k]).sum() * (edges[1] - edges[0]))
-        for j, weight in enumerate(model.weights_):
-            counts = np.histogram(rows[labels == j, k], edges)[0]
-            panel.stairs(share * counts, edges, fill=True, color=_colour(j), alpha=0.25)
-            panel.plot(
-                x, weight * model.marginals_[j][k].pdf(x), c=_colour(j), label=f"cluster {j}"
-            )
-            if bootstrap is not None:
-                band = bootstrap.bands.loc[j, column_names(model)[k]]
-                for side in "low", "high":
-                    panel.plot(band.index, weight * band[side], ":", c=_colour(j), lw=1)
-        panel.set(xlabel=name, ylabel="density" if panel in panels[::4] else "", xlim=x[[0, -1]])
-    panels[0].legend(fontsize="x-small", ncols=1 + len(model.weights_) // 7)
+    shown, labels = _shown(model, X, columns)
+    names = _cluster_names(model, names)
+    ax, panels = _panels(ax, len(shown))
+    for panel, column in zip(panels, shown):
+        x, handles = column.between(column.frame, 400), []
+        for j, (weight, laws) in enumerate(zip(model.weights_, _laws(model))):
+            law = laws[column.k] if laws else None
+            if column.ticks:
+                handles.append(_bars(panel, column, labels == j, j, model.weights_, law))
+                continue
+            handles.append(_histogram(panel, column, labels == j, j))
+            if law is not None:
+                _curve(panel, column, x, weight * law.pdf(x), j)
+            if law is not None and bootstrap is not None:
+                band = bootstrap.bands.loc[j, column.name]
+                for side in band.low, band.high:
+                    _curve(panel, column, band.index, weight * side, j, ls=":", lw=1)
+        column.dress(panel, "x")
+        panel.set_ylabel("share of rows" if column.ticks else "density", size="small")
+    panels[0].margins(y=0.25)  # room for the legend
+    _legend(panels[0], handles, names)
     return ax
 
 # %% ../nbs/appendices/plots.ipynb #f62182fa
+def _has_copulas(model: BaseMixture) -> bool:
+    return len(_ordered(model)) > 1 and hasattr(model, "copulas_")
+
+
 def plot_copulas(
-    model: BaseMixture, X: ArrayLike, *, columns: _Columns = None, ax: Axes | None = None
+    model: BaseMixture,
+    X: ArrayLike,
+    *,
+    columns: _Columns = None,
+    names: _Names = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw each cluster's copula against its pseudo-observations, as normal scores."""
-    rows, labels, chosen = _shown(model, X, columns)
-    if len(chosen) < 2 or not hasattr(model, "copulas_"):
-        raise ValueError("This plot needs a model with copulas, and at least two columns.")
-    m, side = len(model.weights_), np.linspace(-3.5, 3.5, 80)
-    nodes = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
-    ax, panels = _panels(ax, m)
-    for j, (panel, copula) in enumerate(zip(panels, model.copulas_)):
-        pair = list(max(combinations(chosen, 2), key=lambda p: abs(copula.margin(list(p)).tau)))
-        margin, own = copula.margin(pair), pd.DataFrame(rows[labels == j][:, pair]).dropna()
-        _scatter(panel, ndtri(own.rank().to_numpy() / (len(own) + 1)), j)
-        density = np.exp(margin.logpdf_scores(nodes) - (nodes**2).sum(axis=1) / 2)
-        panel.contour(
-            side, side, density.reshape(80, 80), _levels(density), colors="0.3", linewidths=1
+    shown, labels = _shown(model, X, columns, among=_ordered(model))
+    ranked = [column for column in shown if column.k in _ordered(model)]
+    measured = [column for column in ranked if not column.ticks]
+    pairs = list(combinations(measured if len(measured) > 1 else ranked, 2))
+    if not (pairs and _has_copulas(model)):
+        raise ValueError(
+            "This plot needs a model with copulas, and at least two columns that are not nominal."
         )
-        x, y = _labels(model, pair)
-        panel.set(xlabel=f"{x}, score", ylabel=f"{y}, score")
-        panel.set_title(f"cluster {j}: {margin.name}, τ = {margin.tau:.2f}", fontsize="small")
+    names, side = _cluster_names(model, names), np.linspace(-3.5, 3.5, _NODES)
+    nodes = _grid(side, side)
+    ax, panels = _panels(ax, len(names))
+    for j, (panel, name) in enumerate(zip(panels, names)):
+        a, b = max(pairs, key=lambda pair: abs(_margin(model, j, pair).tau))
+        own = pd.DataFrame(np.c_[a.x, b.x][labels == j]).dropna()
+        x, y = ndtri(own.rank().to_numpy().T / (len(own) + 1))
+        _scatter(panel, x, y, j)
+        margin = _margin(model, j, (a, b))
+        density = np.exp(margin.logpdf_scores(nodes) - (nodes**2).sum(axis=1) / 2)
+        heights = density.reshape(_NODES, _NODES)
+        panel.contour(side, side, heights, _levels(heights), colors="0.3", linewidths=1)
+        panel.set_box_aspect(1)
+        _label(panel.xaxis, f"{a.name}, score")
+        _label(panel.yaxis, f"{b.name}, score")
+        panel.set_title(f"{name}\n{margin.name}, τ = {margin.tau:.2f}", fontsize="small")
     return ax
 
 # %% ../nbs/appendices/plots.ipynb #8ed5a80d
@@ -212,9 +434,41 @@ def plot_selection(selection: Selection, *, ax: Axes | None = None) -> Axes:
             colour = "0.2" if name == selection.criterion else "0.6"
             panel.errorbar(table.index, table[name], bars, fmt=style, c=colour, label=name.upper())
         panel.axvline(selection.n_components, color=_colour(1), ls=":", label="chosen")
-        panel.set(xlabel="clusters", ylabel="held-out log-likelihood")
+        panel.set_xlabel("clusters")
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
         if "bic" in names:
-            panel.set(ylabel="criterion (lower is better)")
+            _label(panel.yaxis, "criterion (lower is better)")
             panel.legend(fontsize="x-small")
+        else:
+            _label(panel.yaxis, "held-out log-likelihood")
     return ax
+
+# %% ../nbs/appendices/plots.ipynb #6c8f1e80
+Drawing = tuple[Callable, float]  # what draws into an ax, and how many rows of panels it needs
+
+
+def drawings(
+    model: BaseMixture, X: ArrayLike, selection: Selection | None, bootstrap: Bootstrap | None
+) -> dict[str, Drawing]:
+    "Every plot that applies, by name."
+    found: dict[str, Drawing] = {}
+    columns = [column.k for column in _shown(model, X, None)[0]]
+    if len(columns) > 1:
+        found["clusters"] = partial(plot_clusters, model, X, columns=columns), 1 + len(columns) // 4
+    found["marginals"] = partial(plot_marginals, model, X, columns=columns, bootstrap=bootstrap), 1
+    if _has_copulas(model):
+        found["copulas"] = partial(plot_copulas, model, X), -(-len(model.weights_) // 4)
+    found["objective"] = partial(plot_objective, model), 0.8
+    if selection:
+        found["selection"] = partial(plot_selection, selection), 0.8
+    return found
+
+
+def stack(*parts: Drawing) -> Figure:
+    "One figure with these plots, one above the other."
+    heights = [height for _, height in parts]
+    figure = Figure(figsize=(10, 3 * sum(heights)), layout="constrained")
+    rows = figure.add_gridspec(len(parts), height_ratios=heights)
+    for i, (plot, _) in enumerate(parts):
+        plot(ax=figure.add_subfigure(rows[i]).subplots())
+    return figure

@@ -98,7 +98,9 @@ website:
           - appendices/tables_read.ipynb
           - appendices/tables_layout.ipynb
           - appendices/tables_columns.ipynb
+          - appendices/tables_rows.ipynb
           - appendices/tables_write.ipynb
+          - appendices/report.ipynb
           - appendices/storage.ipynb
           - appendices/archive.ipynb
           - appendices/format1.ipynb

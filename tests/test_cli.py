@@ -55,23 +55,34 @@ def test_fit_then_predict(run, method):
     assert "Columns used: a, b\n" in said and "warning" not in said
     assert "id (codes), name (text), label (labels)" in said
     out = pd.read_csv("out.csv")
-    assert list(out) == [*FRAME, "cluster", "probability_0", "probability_1"]
+    assert list(out) == [
+        *FRAME,
+        "cluster",
+        "probability_0",
+        "probability_1",
+        "typicality",
+        "unusual",
+    ]
     pd.testing.assert_frame_equal(out[list(FRAME)], FRAME)
     assert count_errors(out.cluster, GROUPS) == 0
-    np.testing.assert_allclose(out.iloc[:, -2:], copmix.load("model").predict_proba(X), atol=1e-6)
+    expected = copmix.load("model").predict_proba(X)
+    np.testing.assert_allclose(out.filter(like="probability"), expected, atol=1e-6)
+    assert 0.4 < out.typicality.mean() < 0.7
 
     new = pd.concat([X, pd.DataFrame({"a": [-6, 100], "b": [13, 0]})], ignore_index=True)
     new[["b", "a"]].rename(columns=str.upper).to_csv("new.csv", index=False)
     run("predict model new.csv -o again.csv")
     again = pd.read_csv("again.csv")
     assert again.cluster[:100].equals(out.cluster)
+    assert again.typicality[:100].equals(out.typicality)
+    assert again.unusual.equals(again.typicality < 0.001)
     assert again.unusual[100:].all() and again.unusual[:100].sum() <= 1
 
 
 def test_a_range_gives_the_fit_of_the_number_it_chooses(run):
     said = run("fit data.csv -m 1-3 -o auto.csv --plot all.svg")
-    assert "chosen by ICL: 2." in said and "held_out" in said
-    for label in "held-out log-likelihood", "objective", "density", "a, score":
+    assert "ICL" in said and "BIC" in said and "held_out" not in said
+    for label in "criterion", "objective", "density", "a, score":
         assert label in Path("all.svg").read_text()
     run("fit data.csv -m 2 -o two.csv")
     assert Path("auto.csv").read_bytes() == Path("two.csv").read_bytes()
@@ -146,6 +157,18 @@ def test_a_workbook_and_a_second_run(run):
         ("fit data.csv -o out.csv --save out.csv", 1, "overwrite the output"),
         ("fit data.csv -o absent/out.csv", 1, "Cannot write"),
         ("fit data.csv -o out.csv --plot out.txt", 1, ".png"),
+        ("fit data.csv -o out.csv --report data.csv", 1, "overwrite the data"),
+        ("fit data.csv -o out.csv --report out.pdf", 1, ".html"),
+        ("fit data.csv -o out.csv --bootstrap 1", 2, "resamples"),
+        ("fit data.csv -o out.csv --categories c", 1, "no column 'c'"),
+        ("fit data.csv -o out.csv --categories id", 1, "too many for categories"),
+        ("fit data.csv -o out.csv --categories name", 1, "Drop it with --exclude"),
+        ("fit data.csv -o out.csv --categories label --method mm", 1, "mm takes neither"),
+        ("fit data.csv -o out.csv --weights id --method mm", 1, "mm takes neither"),
+        ("fit data.csv -o out.csv --weights id,label", 1, "one column"),
+        ("fit data.csv -o out.csv --weights label --categories label", 1, "one column"),
+        ("fit data.csv -o out.csv --weights name", 1, "Line 2, column 'name': 'Zoë' is no weight"),
+        ("fit data.csv -o out.csv --weights b", 1, "Line 2, column 'b': '-0.13' is no weight"),
         ("fit data.csv -o out.xls", 1, ".xlsx"),
         ("fit data.csv -o out.csv --columns a,c", 1, "no column 'c'"),
         ("fit data.csv -o out.csv --columns a,name", 1, "Line 2, column 'name': 'Zoë'"),
@@ -187,6 +210,75 @@ def test_codes_for_missing_are_announced_and_then_declared(run):
     assert "Missing cells: 21" in said and "warning" not in said
     out = pd.read_csv("out.csv")[:100]
     assert count_errors(out.cluster, GROUPS) == 0 and (out.a[:20] == -999).all()
+
+
+MIXED = X.assign(ward=np.array(["=in", "out"])[GROUPS], race=rng.integers(1, 4, 100))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_categories_are_offered_used_and_remembered(run, suffix):
+    frame = MIXED.assign(race=MIXED.race.mask(X.index == 3))  # so the codes are written as 1.0
+    frame.to_csv("data.csv", index=False)
+    said = run("fit data.csv -m 1 -o out.csv")
+    assert "used: a, b, race\n" in said
+    assert "--categories ward\n" in said and "--categories race\n" in said
+    said = run(f"fit data.csv -m 2 -o out.{suffix} --categories Ward,4 --save model")
+    assert "used: a, b, ward, race\n" in said and "--categories" not in said
+    assert "race = 3 " in said and "race median" not in said
+
+    model = copmix.load("model")
+    assert model.kinds_ == ["continuous", "continuous", "nominal", "nominal"]
+    assert "unseen" not in run(f"predict model out.{suffix} -o again.csv")
+    again = pd.read_csv("again.csv")
+    np.testing.assert_allclose(again.typicality_2, model.typicality(frame), atol=1e-6)
+    Path("new.csv").write_text("race,ward,a,b\n2,OUT,,\n7,=in,,\n")
+    assert run("predict model new.csv -o again.csv").count("unseen levels") == 1
+    assert pd.read_csv("again.csv").cluster.tolist() == model.labels_[[1, 0]].tolist()
+
+
+def test_a_table_of_categories_alone(run):
+    votes = np.where((rng.random((100, 5)) < 0.9) == GROUPS[:, None], "+", "-")
+    votes[7, 1:] = ""
+    pd.DataFrame(votes, columns=[*"pqrst"]).to_csv("data.csv", index=False, sep=";")
+    assert "--categories" in run("fit data.csv -o out.csv", 1)
+    assert "Rows: 100" in run("fit data.csv -m 2 -o out.csv --categories p,q,r,s,t")
+    assert count_errors(pd.read_csv("out.csv", sep=";").cluster, GROUPS) <= 3
+    np.savetxt("data.csv", np.where(votes == "+", "yes", "no"), "%s", ",")
+    assert "--header 0" in run("fit data.csv -m 1 -o out.csv --categories 1,2,3,4,5")
+
+
+def test_weights_reach_the_search_and_the_bootstrap(run):
+    X.assign(w=1 + 2 * GROUPS, stability=X.a[::-1].to_numpy() % 1).to_csv("data.csv", index=False)
+    said = run("fit data.csv -m 2-3 -o out.csv --weights w --bootstrap 4 --save model")
+    assert "used: a, b, stability\n" in said and "200 rows in all" in said
+    assert "median(a)" in said and "Take more with --bootstrap" in said
+    np.testing.assert_allclose(copmix.load("model").weights_, [0.25, 0.75], atol=0.01)
+    out = pd.read_csv("out.csv")
+    assert count_errors(out.cluster, GROUPS) == 0 and out.stability_2.min() > 0.7
+    assert (out.filter(like="bootstrap_p").to_numpy().argmax(axis=1) == out.cluster).all()
+    assert "used: a, b, stability\n" in run("fit out.csv -m 1 -o again.csv --exclude w")
+
+
+@pytest.mark.parametrize("cell, message", [("", "Line 5"), ("-1", "Line 5"), ("0", "Every")])
+def test_bad_weights(run, cell, message):
+    X.assign(w=np.where(X.index == 3, cell, "0")).to_csv("data.csv", index=False)
+    assert message in run("fit data.csv -o out.csv --weights w", 1)
+
+
+@pytest.mark.parametrize("name", ["copula_v1", "mm_v1"])
+def test_a_model_of_the_first_format_finds_unusual_rows(run, name):
+    Path("model").write_bytes((Path(__file__).parent / f"data/{name}.copmix").read_bytes())
+    rows = pd.DataFrame(copmix.load("model").sample(200, random_state=1)[0], columns=["x", "y"])
+    rows.iloc[0, 0], rows.iloc[1, 1] = 1e3, np.nan
+    rows.to_csv("new.csv", index=False)
+    run("predict model new.csv -o out.csv")
+    out = pd.read_csv("out.csv")
+    assert out.unusual[0] and 0.4 < out.typicality.mean() < 0.6
+
+
+def test_the_librarys_warnings_name_flags(run):
+    MIXED.assign(twin=MIXED.ward).to_csv("data.csv", index=False)
+    assert "one out with --exclude" in run("fit data.csv -m 2 -o out.csv --categories ward,twin")
 
 
 @pytest.fixture(scope="module")
@@ -295,7 +387,7 @@ def test_progress_shows_on_a_terminal(monkeypatch):
 
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
     assert cli.main("fit data.csv -m 1-2 -o out.csv".split()) == 0
-    assert "0/8" in terminal.getvalue()
+    assert " fits" in terminal.getvalue()
 
 
 def test_help_imports_nothing_slow():

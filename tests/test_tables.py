@@ -18,6 +18,7 @@ from sklearn import datasets
 from copmix.tables import columns, layout, write
 from copmix.tables.columns import left_out
 from copmix.tables.read import read_source
+from copmix.tables.rows import categories, select_rows
 
 # Every warning must be one that the test expects.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -643,3 +644,28 @@ def test_a_header_of_two_lines(read, top, names):
 def test_an_error_quotes_the_start_of_a_long_cell(read):
     with pytest.raises(ValueError, match=r"'x{40}'\.\.\. is not a number"):
         used(read(CLEAN.replace(str(VALUES[5, 0]), "x" * 100_000)))
+
+
+def one_category(tmp_path, cells, missing=()):
+    lines = [f"{i}.5;{cell}\n" for i, cell in enumerate(cells)]
+    (tmp_path / "data.csv").write_text("x;kind\n" + "".join(lines), encoding="utf-8")
+    return layout.find_table(read_source(tmp_path / "data.csv", None, None, None), 1, None, missing)
+
+
+@pytest.mark.parametrize(
+    "cells, levels",
+    [
+        (["Zoë", "Zoe\u0308", " Zoë\u200b", "a  b"], ["Zoë", "Zoë", "Zoë", "a b"]),
+        (["1", "1.0", "1,00", "1,000", "01", "1.10"], ["1", "1", "1", "1,000", "01", "1.10"]),
+        (["None", "n/a", "-", "-9.0", "ND"], ["None", None, None, None, None]),
+    ],
+)
+def test_levels_as_people_write_them(tmp_path, cells, levels):
+    assert categories(one_category(tmp_path, cells, ["-9", "ND"]), 1).tolist() == levels
+
+
+@pytest.mark.parametrize("slip", ["MALE", "male.", "ｍａｌｅ"])
+def test_a_level_spelt_in_two_ways_is_announced(tmp_path, slip):
+    table = one_category(tmp_path, ["male", "female", slip])
+    with pytest.warns(UserWarning, match="separate levels"):
+        select_rows(table, {1: ""}, {1: ()}, gaps=True, guessed=True)

@@ -19,7 +19,7 @@ from .cells import LIMITS, SIGN, kind, read_cell, read_cells
 from .layout import Table
 
 # %% ../../nbs/appendices/tables_columns.ipynb #01e51ae5
-def _refusal(table: Table, k: int, i: int, problem: str) -> ValueError:
+def refusal(table: Table, k: int, i: int, problem: str) -> ValueError:
     cell = table.column(k)[i]
     start = repr(cell[:40]) + "..." * (len(cell) > 40)
     return ValueError(f"Line {table.lines[i]}, column {table.names[k]!r}: {start} {problem}")
@@ -30,7 +30,7 @@ def numbers(table: Table, k: int) -> np.ndarray:
     cells = table.column(k)
     if not (mark := table.mark(k)):
         i = next(i for i, cell in enumerate(cells) if "." in cell or "," in cell)
-        raise _refusal(table, k, i, "could hold decimals or thousands. Give --decimal . or ,")
+        raise refusal(table, k, i, "could hold decimals or thousands. Give --decimal . or ,")
     values, units = read_cells(cells, mark)
     codes = [read_cell(code, ".").value for code in table.missing if kind(code) == "number"]
     values[np.isin(values, codes)] = np.nan
@@ -44,7 +44,8 @@ def numbers(table: Table, k: int) -> np.ndarray:
         if cells[i].startswith("=") and table.source.sheet:
             problem = "is a formula with no stored value. Open and save the workbook"
         names = " If that line has the names, give --header." if i < 10 else ""
-        raise _refusal(table, k, i, f"{problem}, or --exclude the column.{names}")
+        levels = " If the column holds categories, name it in --categories."
+        raise refusal(table, k, i, f"{problem}, or --exclude the column.{names}{levels}")
     return values
 
 # %% ../../nbs/appendices/tables_columns.ipynb #ac00761f
@@ -96,9 +97,10 @@ def _reason_in_form(cells: list[str]) -> str:
 # %% ../../nbs/appendices/tables_columns.ipynb #cce525e6
 _CODE_NAMES = set("id code zip postcode phone subject patient participant respondent".split())
 _RESULT = re.compile(r"(cluster|probability_\d+|unusual)(_\d+)?")
+_LATER_RESULT = re.compile(r"(typicality|stability|bootstrap_probability_\d+)(_\d+)?")
 
 
-def _reason_in_name(name: str, cells: list[str]) -> str:
+def reason_in_name(name: str, cells: list[str]) -> str:
     words = key(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]", " ", name)).split() or [""]
     digits = [re.sub(r"[.,]0$", "", cell) for cell in cells]
     date = r"(19|20)\d\d" if "year" in words else r"(19|20)\d\d(0\d|1[012])[0-3]\d"
@@ -120,12 +122,14 @@ def left_out(table: Table, k: int) -> str:
     name, column = table.names[k], table.column(k)
     if _RESULT.fullmatch(name):
         return "an earlier result"
+    if _LATER_RESULT.fullmatch(name) and "probability_0" in table.names[:k]:
+        return "an earlier result"  # elsewhere, such a name is the user's own
     if not (cells := [cell for cell in column[column != ""][:1000] if kind(cell) != "missing"]):
         return "empty"
     if 2 * (column != "").sum() < len(column) and table.header:
         if "" in table.headings[max(k - 2, 1) : k + 1]:
             return "beside the table"
-    if reason := _reason_in_form(cells) or _reason_in_name(name, cells):
+    if reason := _reason_in_form(cells) or reason_in_name(name, cells):
         return reason
     values = numbers(table, k)
     distinct = np.unique(values[~np.isnan(values)])
@@ -195,11 +199,15 @@ def listed(table: Table, text: str | None) -> list[int]:
     return list(dict.fromkeys(places[x] if x in places else _find(table, x) for x in items if x))
 
 
-def choose(table: Table, wanted: list[int], excluded: list[int], most: int) -> dict[int, str]:
+def choose(
+    table: Table, wanted: list[int], excluded: list[int], most: int, settled: dict | None = None
+) -> dict[int, str]:
     "Every column, with '' if it is used or else the reason why not. The wanted ones come first."
     reasons, used = {}, 0
     for k in dict.fromkeys([*wanted, *range(len(table.names))]):
-        if k in excluded:
+        if settled and k in settled:  # by another flag
+            reasons[k] = settled[k]
+        elif k in excluded:
             reasons[k] = "excluded"
         elif wanted:
             reasons[k] = "" if k in wanted else "not chosen"

@@ -226,9 +226,10 @@ def _data_lines(text: np.ndarray, header: int, after: int) -> np.ndarray:
     filled = (text != "").sum(axis=1)
     data = ((text != "") & (text != text[header])).any(axis=1) & (np.arange(len(text)) > after)
     first, one_column = text[:, np.argmax((text != "").any(axis=0))], filled.max() == 1
+    levels = {*first[data & (filled > 1)]}
     for i in np.flatnonzero(data & (filled == 1) & (first != "")):
         remark = first[i].startswith(("# ", "```")) if one_column else not first[i][0].isdigit()
-        data[i] = not (remark and kind(first[i]) in ("text", "label"))
+        data[i] = first[i] in levels or not (remark and kind(first[i]) in ("text", "label"))
     lines = np.flatnonzero(data)
     numbered = (i for i in lines[::-1][:SAMPLE] if {"number", "quantity"} & {*map(kind, text[i])})
     last = next(numbered, len(text))

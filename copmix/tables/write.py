@@ -25,9 +25,17 @@ from .layout import Table, free_names, name_lines
 from .read import SHEET_COLUMNS, SHEET_ROWS, import_openpyxl, progress
 
 # %% ../../nbs/appendices/tables_write.ipynb #fe386f24
+def _new_names(table: Table, added: pd.DataFrame) -> list[str]:
+    "One suffix for all; but `cluster` and the probabilities keep their names if they can."
+    taken, names = {*map(key, table.names)}, list(added)
+    if any(name in taken for name in names if name.startswith(("cluster", "probability_"))):
+        return free_names(names, taken)
+    return [free_names([name], taken)[0] for name in names]
+
+
 def _rows(table: Table, added: pd.DataFrame) -> Iterator[tuple[int, list[str], tuple]]:
     "Each row of the output: its line in the input or else 0, its old cells and its new ones."
-    names = tuple(free_names(list(added), {*map(key, table.names)}))
+    names = tuple(_new_names(table, added))
     results, has_result = added.itertuples(index=False, name=None), {*added.index}
     for line, width in enumerate(progress(table.source.widths, "writing")):
         if line == table.lines[0] and not table.header:
@@ -129,7 +137,7 @@ def _fill_sheet(xml: str, table: Table, added: pd.DataFrame, used: list[str]) ->
 def check_workbook(table: Table) -> None:
     "Raise if the table, with the most columns that we add, cannot be written as a workbook."
     import_openpyxl()
-    if (table.source.widths >= 0).sum() > SHEET_ROWS - 1 or len(table.names) > SHEET_COLUMNS - 102:
+    if (table.source.widths >= 0).sum() > SHEET_ROWS - 1 or len(table.names) > SHEET_COLUMNS - 204:
         raise ValueError("The table is too large for a sheet of a workbook. Write a .csv file.")
 
 

@@ -1,0 +1,106 @@
+"""The page that `--report` writes, read back as a browser would read it."""
+
+import os
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from copmix import cli, report
+
+MARKUP = "<script>alert(1)</script>&amp;\"'$^$"
+rng = np.random.default_rng(0)
+GROUPS = np.arange(150) % 3 == 0
+FRAME = pd.DataFrame(
+    {
+        f"size{MARKUP}": (rng.normal(size=150) + 8 * GROUPS).round(2),
+        "ward": np.where(rng.random(150) < 0.1 + 0.8 * GROUPS, f"in{MARKUP}", "out"),
+        f"note{MARKUP}": [f"row {i}{MARKUP}" for i in range(150)],
+        "outcome": rng.choice(["well", f"ill{MARKUP}"], 150),
+        "cost": rng.lognormal(3, 1, 150).round(1),
+        "w": rng.integers(1, 4, 150),
+    }
+)
+FRAME.iloc[40, 0] = 1000
+
+
+class Page(HTMLParser):
+    "The tags of a page with their attributes, its text, and the cells of each row of its tables."
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.text, self.rows, self.in_cell = [], "", [], False
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+        if tag == "tr":
+            self.rows.append([])
+        if tag in ("td", "th"):
+            self.rows[-1].append("")
+            self.in_cell = True
+
+    def handle_endtag(self, tag):
+        self.in_cell &= tag not in ("td", "th")
+
+    def handle_data(self, text):
+        self.text += text
+        if self.in_cell:
+            self.rows[-1][-1] += text
+
+    def row(self, heading):
+        return next(cells for first, *cells in self.rows if first == heading)
+
+
+NAME = "<b onclick=x>&amp;.csv" if os.name == "posix" else "&amp;.csv"
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    FRAME.to_csv(folder / NAME, index=False)
+    files = [folder / NAME, "-o", folder / "out.csv", "--report", folder / "page.html"]
+    flags = "-m 1-2 --categories ward --exclude cost --weights w --bootstrap 3".split()
+    assert cli.main(["fit", *map(str, files), *flags]) == 0
+    return Page((folder / "page.html").read_text("utf-8")), pd.read_csv(folder / "out.csv")
+
+
+def test_the_users_text_stays_text_and_nothing_is_fetched(written):
+    page, _ = written
+    for text in NAME, *(f"{start}{MARKUP}" for start in ("size", "in", "note", "ill", "row 40")):
+        assert text in page.text
+    assert not {tag for tag, _ in page.tags} & {"script", "link", "a", "iframe"}
+    used = {name for _, attributes in page.tags for name in attributes}
+    assert used <= {"lang", "charset", "content", "http-equiv", "name", "style", "src", "alt"}
+    images = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
+    assert len(images) == 3 and all(src.startswith("data:image/png;base64,") for src in images)
+
+
+def test_profiles_agree_with_the_weighted_rows_of_the_output(written):
+    page, out = written
+    repeated = out.loc[out.index.repeat(out.w)]
+    for j, own in [*repeated.groupby("cluster"), (2, repeated)]:
+        assert page.row("out")[j] == f"{(own.ward == 'out').mean():.0%}"
+        assert page.row("well")[j] == f"{(own.outcome == 'well').mean():.0%}"
+        for name in "cost", f"size{MARKUP}":
+            median = own[name].quantile(0.5, interpolation="lower")
+            assert float(page.row(name)[j].split()[0]) == median
+
+
+def test_the_page_has_the_choice_the_unusual_rows_the_intervals_and_the_warnings(written):
+    page, out = written
+    assert page.row("clusters")[:2] == ["BIC", "ICL"] and page.row("column") == ["relevance"]
+    assert out.unusual[40] and page.row("42")[2:4] == ["yes", "1000.0"]
+    assert " to " in page.row("weight")[0] and "Warning: The largest number" in page.text
+
+
+def test_a_failed_report_leaves_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(report, "_choice", lambda found: 1 / 0)
+    FRAME.to_csv("data.csv", index=False)
+    Path("page.html").write_text("old")
+    assert cli.main("fit data.csv -m 1 -o out.csv --save model --report page.html".split()) == 1
+    assert sorted(os.listdir()) == ["data.csv", "page.html"]
+    assert Path("page.html").read_text() == "old"
