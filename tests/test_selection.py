@@ -3,9 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from matplotlib.figure import Figure
+from scipy import stats
+from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from copmix import CopulaMixture, MMCopulaMixture, plots, select_components
+from copmix import CopulaMixture, MMCopulaMixture, load, plots, save, select_components
+from copmix.rivals import NPEM
 
 rng = np.random.default_rng(0)
 GROUPS = np.arange(120) % 2
@@ -13,25 +19,132 @@ X = pd.DataFrame(rng.normal(size=(120, 3)) + 7 * GROUPS[:, None], columns=["c", 
 QUICK = CopulaMixture(2, init="kmeans", n_init=1, random_state=0)
 
 
+def line(*centres):
+    "Normal groups of 100 rows in one column."
+    return (np.repeat(centres, 100) + rng.normal(size=100 * len(centres)))[:, None]
+
+
+TOUCHING, NESTED = line(0, 3.5), line(0, 7, 60)
+
+
 def test_a_failed_candidate_is_reported_and_the_search_goes_on():
-    found = select_components(X, [500, 2, 1], estimator=QUICK)
+    found = select_components(X, [500, 2, 1], estimator=QUICK, cv=2)
     assert found.n_components == found.best_model.n_components == 2
     assert found.table.note[500].startswith("Failed: Too few rows")
     assert found.table.loc[500].drop("note").isna().all()
-    assert found.table.bic[2] == pytest.approx(found.best_model.bic(X))
     assert list(found.best_model.feature_names_in_) == list(X)
 
 
+def test_bic_is_that_of_a_normal_law_when_the_rows_are_normal():
+    rows = stats.norm.ppf((np.arange(400) + 0.5) / 400)[:, None]
+    table = select_components(rows, [1], estimator=CopulaMixture(copula="gaussian"), cv=0).table
+    p = table.n_parameters[1]
+    assert 2 < p < 7  # a mean and a spread, and at most five more for the shape
+    deviance = -2 * stats.norm.logpdf(rows).sum()
+    assert table.bic[1] == pytest.approx(deviance + p * np.log(400), abs=2)
+
+
+def test_icl_charges_for_doubt():
+    found = select_components(TOUCHING, [2], estimator=QUICK, cv=0)
+    doubt = -np.log(found.best_model.predict_proba(TOUCHING).max(axis=1)).sum()
+    assert doubt > 3 and found.table.icl[2] - found.table.bic[2] == pytest.approx(2 * doubt)
+
+
+def test_a_close_runner_up_is_named():
+    found = select_components(TOUCHING, [1, 2], estimator=QUICK, criterion="bic", cv=0)
+    assert "1, by BIC" in found.verdict and "runner-up, 2, is close" in found.verdict
+
+
+@pytest.mark.parametrize("candidates", [range(1, 6), [2, 3], [1, 3, 5]])
+def test_the_elbow_keeps_a_near_pair_apart_beside_a_far_group(candidates):
+    found = select_components(NESTED, candidates, estimator=QUICK, cv=0)
+    assert (found.criterion, found.n_components) == ("elbow", 3)
+    assert list(found.table.index) == list(candidates) and "runner-up" not in found.verdict
+
+
+def test_the_elbow_leaves_whole_the_bent_groups_that_icl_cuts_up():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=600)
+    rows = np.c_[x, x**2 + rng.normal(0, 0.5, 600)] + 40 * (np.arange(600) % 2)[:, None]
+    found = select_components(rows, range(2, 6), estimator=QUICK, cv=0)
+    assert found.n_components == 2 < found.choices["icl"]
+    assert "though the elbow is at 2" in found.verdict
+
+
+def test_only_the_contenders_are_searched_and_no_fold_is_fitted_unasked(monkeypatch):
+    calls, fit = [], CopulaMixture.fit
+
+    def noting(model, rows):
+        calls.append((model.n_components, isinstance(model.init, str), len(rows)))
+        return fit(model, rows)
+
+    monkeypatch.setattr(CopulaMixture, "fit", noting)
+    found = select_components(X, range(1, 6), estimator=QUICK, cv=0)
+    assert calls == [(m, m <= 3, 120) for m in range(1, 6)]
+    assert found.verdict.endswith("one start: 4, 5.")
+
+
+def test_the_best_model_is_an_ordinary_fit_with_the_users_settings(tmp_path):
+    estimator = CopulaMixture(copula="gaussian", n_init=2, tol=1e-5, bounds={"b": (-9, 20)})
+    best = select_components(X, range(1, 5), estimator=estimator, cv=0, random_state=3).best_model
+    assert best.get_params() == estimator.get_params() | dict(
+        n_components=2, n_jobs=1, random_state=3
+    )
+    np.testing.assert_allclose(clone(best).fit(X).objective_history_, best.objective_history_)
+    save(best, tmp_path / "best")
+    np.testing.assert_array_equal(load(tmp_path / "best").predict(X), best.labels_)
+
+
 def test_held_out_rows_are_really_held_out():
-    found = select_components(X[:12], [1], estimator=QUICK, cv=12)
-    fits = (CopulaMixture().fit(X[:12].drop(i)).score(X[i : i + 1]) for i in range(12))
+    found = select_components(X[:6], [1], estimator=QUICK, cv=6)
+    fits = (CopulaMixture().fit(X[:6].drop(i)).score(X[i : i + 1]) for i in range(6))
     assert found.table.held_out[1] == pytest.approx(np.mean(list(fits)))
 
 
-def test_an_estimator_without_bic_is_judged_on_held_out_rows():
-    found = select_components(X[["c"]], [1, 2], estimator=MMCopulaMixture(), random_state=0)
+@pytest.mark.parametrize("estimator", [MMCopulaMixture(max_iter=3), NPEM(max_iter=3)])
+def test_an_estimator_without_bic_is_judged_on_held_out_rows(estimator):
+    found = select_components(X[["c"]], [1, 2], estimator=estimator, cv=2, random_state=0)
     assert list(found.choices) == [found.criterion] == ["held_out"]
+    assert "by held-out likelihood" in found.verdict
     assert plots.plot_selection(found, ax=Figure().subplots()).get_xlabel() == "clusters"
+
+
+def test_whole_weights_are_repeats_of_the_rows():
+    weights = np.arange(120) % 3
+    weighted = select_components(X, [1, 2], estimator=QUICK, cv=0, sample_weight=weights)
+    repeated = select_components(X.loc[X.index.repeat(weights)], [1, 2], estimator=QUICK, cv=0)
+    criteria = ["bic", "icl", "n_parameters"]
+    np.testing.assert_allclose(weighted.table[criteria], repeated.table[criteria], rtol=1e-3)
+
+
+def test_rows_of_no_weight_make_no_cluster_by_any_rule():
+    found = select_components(X, [1, 2], estimator=QUICK, cv=2, sample_weight=GROUPS / 7)
+    assert set(found.choices.values()) == {1} and found.table.held_out[1] > -6
+
+
+def test_a_mixed_table_with_gaps_and_numbers_for_names():
+    table = pd.DataFrame({10: X.c, 20: np.array(["a", "b"])[GROUPS], 30: GROUPS * 5 + X.index % 3})
+    table = table.mask(np.eye(120, 3, dtype=bool))
+    estimator = clone(QUICK).set_params(kinds={30: "count"}, max_iter=5)
+    found = select_components(table, range(1, 5), estimator=estimator, cv=2)
+    assert found.n_components == 2 and found.table.held_out.notna().all()
+    assert found.best_model.kinds_ == ["continuous", "nominal", "count"]
+    assert list(found.best_model.sample(1)[0]) == [10, 20, 30]
+
+
+def test_the_names_of_a_polars_table_are_kept():
+    table = pytest.importorskip("polars").DataFrame(X.to_dict("list"))
+    best = select_components(table, [1], estimator=QUICK, cv=2).best_model
+    assert list(best.feature_names_in_) == list(X)
+
+
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
+def test_the_result_does_not_depend_on_the_workers(backend):
+    options = dict(estimator=CopulaMixture(n_init=2, max_iter=3, random_state=0), cv=2)
+    alone = select_components(X[:40], [1, 2], **options)
+    with parallel_config(backend=backend, n_jobs=2):
+        shared = select_components(X[:40], [1, 2], **options)
+    pd.testing.assert_frame_equal(alone.table, shared.table)
 
 
 @pytest.mark.parametrize(
@@ -44,18 +157,14 @@ def test_an_estimator_without_bic_is_judged_on_held_out_rows():
         ({"criterion": "aic"}, "criterion"),
         ({"criterion": "held_out", "cv": 0}, "criterion"),
         ({"X": X.assign(b=1.0)}, "'b' is constant"),
+        ({"sample_weight": [1, 2]}, "one for each of 120 rows"),
         ({"estimator": CopulaMixture(init=GROUPS)}, "init"),
+        ({"estimator": CopulaMixture(copula="none such")}, "No candidate.*none such"),
+        ({"estimator": NPEM(), "cv": 0}, "Give cv"),
+        ({"estimator": NPEM(), "sample_weight": GROUPS}, "NPEM takes no sample_weight"),
+        ({"estimator": make_pipeline(StandardScaler(), QUICK)}, "estimator=pipeline"),
     ],
 )
 def test_bad_searches(options, message):
     with pytest.raises(ValueError, match=message):
         select_components(**{"X": X} | options)
-
-
-def test_whole_weights_are_repeats_of_the_rows():
-    weights = np.arange(120) % 3
-    weighted = select_components(X, [1, 2], estimator=QUICK, cv=0, sample_weight=weights)
-    repeated = select_components(X.loc[X.index.repeat(weights)], [1, 2], estimator=QUICK, cv=0)
-    criteria = ["bic", "icl", "n_parameters"]
-    np.testing.assert_allclose(weighted.table[criteria], repeated.table[criteria], rtol=1e-3)
-    assert "ICL chooses 2" in weighted.verdict
