@@ -701,6 +701,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'copmix.resampling': { 'copmix.resampling.Bootstrap': ('resampling.html#bootstrap', 'copmix/resampling.py'),
                                    'copmix.resampling._Original': ('resampling.html#_original', 'copmix/resampling.py'),
                                    'copmix.resampling._blank': ('resampling.html#_blank', 'copmix/resampling.py'),
+                                   'copmix.resampling._blend': ('resampling.html#_blend', 'copmix/resampling.py'),
                                    'copmix.resampling._check_refits': ('resampling.html#_check_refits', 'copmix/resampling.py'),
                                    'copmix.resampling._check_rows': ('resampling.html#_check_rows', 'copmix/resampling.py'),
                                    'copmix.resampling._densities': ('resampling.html#_densities', 'copmix/resampling.py'),

@@ -142,6 +142,14 @@ def _intervals(estimate: pd.Series, draws: list[np.ndarray], level: float) -> pd
     low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
     return pd.DataFrame({"estimate": estimate, "low": low, "high": high})
 
+# %% ../nbs/09b_resampling.ipynb #7d69e56c
+_DRAWN = 1 - np.exp(-1)  # the share of the rows that a resample holds
+
+
+def _blend(posteriors: np.ndarray, out_of_bag: np.ndarray) -> np.ndarray:
+    "(9.9)."
+    return (1 - _DRAWN) * posteriors + _DRAWN * out_of_bag
+
 # %% ../nbs/09b_resampling.ipynb #3e89d033
 _OTHER_ROWS = 0.01  # rounding the cells moves a smaller share of the rows to another cluster
 _SEEN = 1e-9  # the say of a refit in a row that it saw; it decides only if all of them saw it
@@ -221,8 +229,8 @@ class Bootstrap:
     draws : DataFrame
         The quantities of `intervals` in each refit that succeeded, one refit to a row.
     probabilities : ndarray of shape (n_samples, n_components)
-        Each row's posteriors, averaged over the refits that left it out. Unlike `predict_proba`,
-        they allow for the error of the fit.
+        Each row's posteriors, blended with those from the refits that left it out. Unlike
+        `predict_proba`, they allow for the error of the fit.
     """
 
     intervals: pd.DataFrame
@@ -289,10 +297,11 @@ def bootstrap(
 
     shares = original.weights[:, None] * original.posteriors
     estimates = _quantities(model, original.table.to_numpy(), shares)
+    out_of_bag = votes / votes.sum(axis=1, keepdims=True)
     return Bootstrap(
         intervals=_intervals(estimates, draws, level),
         bands=_intervals(_densities(model, original.nodes), curves, level),
         stability=agreed / len(draws),
         draws=pd.DataFrame(draws, columns=estimates.index),
-        probabilities=votes / votes.sum(axis=1, keepdims=True),
+        probabilities=_blend(original.posteriors, out_of_bag),
     )
