@@ -155,16 +155,17 @@ _OTHER_ROWS = 0.01  # rounding the cells moves a smaller share of the rows to an
 _SEEN = 1e-9  # the say of a refit in a row that it saw; it decides only if all of them saw it
 
 
-def _check_rows(model: BaseMixture, original: _Original) -> None:
-    "Raise if the rows are plainly not those of the fit. Order counts if they carry anything."
+def _check_rows(model: BaseMixture, original: _Original, in_order: bool) -> None:
+    "Raise if the rows are plainly not those of the fit."
     found, own = original.posteriors.argmax(axis=1), model.labels_
-    if not original.given and isinstance(model.init, str):
+    if not in_order:
         found, own = np.sort(found), np.sort(own)
-    strays = [
-        np.average((x < nodes.min()) | (x > nodes.max()), weights=original.weights)
-        for x, nodes in ((original.table.iloc[:, k], at) for k, at in original.nodes.items())
-    ]
-    if np.mean(found != own) > _OTHER_ROWS or max(strays, default=0) > 1 / 2:
+    differ = np.mean(found != own) > _OTHER_ROWS
+    for k, nodes in original.nodes.items():
+        x = original.table.iloc[:, k]
+        outside = (x < nodes.min()) | (x > nodes.max())
+        differ |= np.average(outside, weights=original.weights) > 1 / 2
+    if differ:
         raise ValueError(
             f"These are not the {len(own)} rows that the model was fitted to. Give those, in the "
             "same units and order, or fit the model to these first."
@@ -172,16 +173,21 @@ def _check_rows(model: BaseMixture, original: _Original) -> None:
 
 
 def _original(model: BaseMixture, X: ArrayLike, fit_params: dict[str, Any]) -> _Original:
+    "The fit's rows and arguments. What the caller gives replaces what the model remembers."
     rows, n = read_rows(model, X), len(model.labels_)
-    kept = {name: getattr(model, f"_{name}_", None) for name in ("sample_weight", "known_labels")}
-    pairs = [*kept.items(), *fit_params.items()]
-    given = {name: np.asarray(value) for name, value in pairs if value is not None}
-    for name, value in {"X": rows, **given}.items():
+    told = {name: np.asarray(value) for name, value in fit_params.items() if value is not None}
+    for name, value in {"X": rows, **told}.items():
         if value.shape[:1] != (n,):
             raise ValueError(f"{name} must have the {n} rows that the model was fitted to.")
+    kept = {name: getattr(model, f"_{name}_", None) for name in ("sample_weight", "known_labels")}
+    given = {name: value for name, value in kept.items() if value is not None} | told
     table = pd.DataFrame(rows, columns=column_names(model))
     weights = row_weights(given.get("sample_weight"), n)
-    return _Original(_blank(model), table, weights, given, model.predict_proba(X), _nodes(model))
+    original = _Original(
+        _blank(model), table, weights, given, model.predict_proba(X), _nodes(model)
+    )
+    _check_rows(model, original, in_order=len(given) > len(told) or not isinstance(model.init, str))
+    return original
 
 
 def _check_refits(tried: int, done: int, notes: list[str], level: float) -> None:
@@ -277,7 +283,6 @@ def bootstrap(
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, as 0.95 does, not {level}.")
     original = _original(model, X, fit_params)
-    _check_rows(model, original)
     rng = generator(model.random_state if random_state is None else random_state)
     cases = [(original, int(seed)) for seed in rng.integers(2**31, size=n_resamples)]
 
