@@ -83,7 +83,9 @@ def test_a_row_does_not_vouch_for_itself():
     probabilities = bootstrap(model, rows, 15, random_state=0).probabilities
     np.testing.assert_allclose(probabilities.sum(axis=1), 1)
     own = np.arange(60), known
-    assert probabilities[own].mean() < 0.55 and model.predict_proba(rows)[own].mean() > 0.65
+    fitted = model.predict_proba(rows)
+    assert probabilities[own].mean() < 0.55 and fitted[own].mean() > 0.65
+    assert (probabilities > 0.367 * fitted).all()
 
 
 def mixed_table():
@@ -160,8 +162,8 @@ def test_too_few_resamples_for_the_level(model):
 
 
 def test_other_rows_are_refused_and_another_order_only_if_it_matters(model):
-    assert (bootstrap(model, X[::-1], 2).stability == 1).all()
-    weighted = CopulaMixture(2, n_init=1, random_state=0).fit(X, sample_weight=1 + GROUPS)
+    weighted = CopulaMixture(2, n_init=1, tol=0.01, random_state=0).fit(X, sample_weight=1 + GROUPS)
+    assert (bootstrap(weighted, X[::-1], 2, sample_weight=2 - GROUPS).stability == 1).all()
     for fitted, rows in (weighted, X[::-1]), (model, X / 7), (CopulaMixture().fit(X), X + 100):
         with pytest.raises(ValueError, match="not the 120 rows"):
             bootstrap(fitted, rows, 2)
