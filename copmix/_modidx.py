@@ -792,6 +792,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                   'copmix.selection._fit': ('selection.html#_fit', 'copmix/selection.py'),
                                   'copmix.selection._held_out': ('selection.html#_held_out', 'copmix/selection.py'),
                                   'copmix.selection._mean_and_error': ('selection.html#_mean_and_error', 'copmix/selection.py'),
+                                  'copmix.selection._penalty': ('selection.html#_penalty', 'copmix/selection.py'),
                                   'copmix.selection._plan': ('selection.html#_plan', 'copmix/selection.py'),
                                   'copmix.selection._row_terms': ('selection.html#_row_terms', 'copmix/selection.py'),
                                   'copmix.selection._runner_up': ('selection.html#_runner_up', 'copmix/selection.py'),

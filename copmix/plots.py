@@ -431,7 +431,8 @@ def plot_selection(selection: Selection, *, ax: Axes | None = None) -> Axes:
     for panel, names in zip(panels, groups):
         for name, style in zip(names, ["o-", "s--"]):
             bars = table.get(f"{name}_se")
-            colour = "0.2" if name == selection.criterion else "0.6"
+            decides = name == selection.criterion.replace("elbow", "icl")  # the elbow is ICL's
+            colour = "0.2" if decides else "0.6"
             panel.errorbar(table.index, table[name], bars, fmt=style, c=colour, label=name.upper())
         panel.axvline(selection.n_components, color=_colour(1), ls=":", label="chosen")
         panel.set_xlabel("clusters")

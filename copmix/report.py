@@ -50,8 +50,8 @@ class Findings:
         posteriors, lines = self.model.predict_proba(self.X), self.rows.X.index
         added = pd.DataFrame(posteriors, lines).add_prefix("probability_")
         added.insert(0, "cluster", posteriors.argmax(axis=1))
-        added["typicality"] = typicality(self.model, read_rows(self.model, self.X))
-        added["unusual"] = added["typicality"] < _UNUSUAL
+        typical = typicality(self.model, read_rows(self.model, self.X))
+        added = added.assign(unusual=typical < _UNUSUAL, typicality=typical)
         if self.bootstrap is None:
             return added
         added["stability"] = self.bootstrap.stability
@@ -74,7 +74,7 @@ def _text(cell: Any) -> str:
 
 
 def _candidates(selection: Selection) -> pd.DataFrame:
-    table = selection.table.dropna(subset="smallest").drop(columns="note")
+    table = selection.table.dropna(subset="smallest").drop(columns=["note", "elbow"])
     return table.dropna(axis=1, how="all").reset_index()
 
 
@@ -212,7 +212,8 @@ def _clusters(found: Findings, ranking: pd.Series) -> Iterator[_Markup]:
 # %% ../nbs/appendices/report.ipynb #6fce3dfa
 _CAPTIONS = {
     "selection": "BIC weighs how well a model fits against how many parameters it has. ICL also "
-    "asks that its clusters be clearly apart. Lower is better.",
+    "asks that its clusters be clearly apart. Lower is better. The elbow is where ICL's gains "
+    "drop most.",
     "clusters": "The rows, by cluster. Contours enclose 50% and 90% of a cluster. Rows that share "
     "a level are scattered a little, so that they can be seen.",
     "marginals": "Each column alone. The model's curves and dashes should follow the shaded rows. "

@@ -23,6 +23,7 @@ from .base import BaseMixture, weighted_logs
 from .checks import check_number, check_spread, column_names, generator, row_weights
 from .coding import as_table, read_rows
 from .copula_mixture import CopulaMixture
+from .descent.component import penalty
 from .descent.search import STANDARD_ERRORS, TRIAL_TOL
 from .jobs import attempts
 from .starts import standardize_columns
@@ -39,11 +40,17 @@ def _row_terms(model: Any, X: Any, n: float) -> pd.DataFrame:
     return pd.DataFrame({"bic": bic, "icl": bic - 2 * log_posterior})
 
 # %% ../nbs/09a_selection.ipynb #4df9433b
+def _penalty(model: Any) -> float:
+    "The penalties in the objective (7.13) of a fitted model."
+    return sum(penalty(component.cluster) for component in model.components_)
+
+
 def _elbows(table: pd.DataFrame, n: float) -> pd.Series:
     "(9.3) for each number of clusters that ICL and BIC leave open."
     price = table.n_parameters * np.log(n)
     fit, ratios = price - table.icl, {}
-    most = 1 if table.icl.idxmin() == 1 else max(table.icl.idxmin(), table.bic.idxmin())
+    by_icl = max(table.icl.idxmin(), (table.icl + 2 * table.penalty).idxmin())
+    most = 1 if by_icl == 1 else max(by_icl, table.bic.idxmin())
     for m in table.loc[2:most].index:
         others = fit.drop(m)
         gains = (others - fit[m]) / (others.index - m)
@@ -167,12 +174,14 @@ class _Candidates:
             if fit.terms is not None:
                 table.loc[m, ["bic", "icl"]] = self.weights @ fit.terms
                 table.loc[m, "n_parameters"] = fit.model.n_parameters_
+                table.loc[m, "penalty"] = _penalty(fit.model)
         if (judged := table.dropna(subset="icl")).size:
             table["elbow"] = _elbows(judged, self.weights.sum())
         if self.scores.size:
             table.update(_held_out(self.scores, self.weights))
         table["note"] = pd.Series({m: fit.note for m, fit in self.fits.items()})
-        return table.loc[self.counts].astype({"smallest": "Int64"}).rename_axis("n_components")
+        table = table.loc[self.counts, [*columns, "note"]]
+        return table.astype({"smallest": "Int64"}).rename_axis("n_components")
 
 # %% ../nbs/09a_selection.ipynb #884ceac9
 def _plan(tried: _Candidates, criterion: str, n_jobs: int | None) -> Iterator[BaseMixture]:
@@ -198,10 +207,10 @@ def _plan(tried: _Candidates, criterion: str, n_jobs: int | None) -> Iterator[Ba
 # %% ../nbs/09a_selection.ipynb #ccd210fb
 #| code-fold: true
 _RULES = {
-    "elbow": ("the elbow", "where the gain from a further cluster drops most; 1 if ICL says 1"),
-    "icl": ("ICL", "the lowest value; it favours clusters that stand apart"),
-    "bic": ("BIC", "the lowest value; it favours the best density"),
-    "held_out": ("held-out likelihood", "the fewest within a standard error of the highest"),
+    "elbow": ("the elbow", "After it, the gain from a further cluster drops most."),
+    "icl": ("ICL", "The lowest value wins, which favours clusters that stand apart."),
+    "bic": ("BIC", "The lowest value wins, which favours the best density."),
+    "held_out": ("held-out likelihood", "The fewest within a standard error of the best win."),
 }
 
 
@@ -229,7 +238,9 @@ def _verdict(tried: _Candidates, choices: dict[str, int], criterion: str) -> str
     lines = [f"Clusters chosen: {choices[criterion]}, by {_RULES[criterion][0]}."]
     for name, (label, rule) in _RULES.items():
         if name in choices:
-            lines.append(f"By {label}: {choices[name]} ({rule}).")
+            if name == "elbow" and choices[name] == 1:
+                rule = "No further cluster is worth its price in ICL."
+            lines.append(f"Number chosen by {label}: {choices[name]}. {rule}")
     lines += _runner_up(tried, criterion, choices[criterion])
     if sketched := [str(m) for m in tried.counts if not tried.fits[m].searched]:
         lines.append(f"Fitted roughly, from one start: {', '.join(sketched)}.")
@@ -319,8 +330,8 @@ def select_components(
     estimator : estimator, optional
         Gives every other setting; `CopulaMixture()` by default.
     criterion : {"elbow", "icl", "bic", "held_out"}, optional
-        By default "elbow": 1 if ICL says 1, or else the number, up to ICL's or BIC's choice, after
-        which the gains drop most. For an estimator with no count of parameters, "held_out".
+        By default "elbow": 1 if ICL finds no second cluster, or else the number after which the
+        gains drop most. For an estimator with no count of parameters, "held_out".
     cv : int
         Folds for the held-out likelihood; 0 skips it, and most of the work.
     sample_weight : array of shape (n_samples,), optional

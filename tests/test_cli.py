@@ -60,8 +60,8 @@ def test_fit_then_predict(run, method):
         "cluster",
         "probability_0",
         "probability_1",
-        "typicality",
         "unusual",
+        "typicality",
     ]
     pd.testing.assert_frame_equal(out[list(FRAME)], FRAME)
     assert count_errors(out.cluster, GROUPS) == 0

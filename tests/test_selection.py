@@ -168,3 +168,9 @@ def test_the_result_does_not_depend_on_the_workers(backend):
 def test_bad_searches(options, message):
     with pytest.raises(ValueError, match=message):
         select_components(**{"X": X} | options)
+
+
+def test_two_groups_behind_one_two_humped_marginal_are_found():
+    X = np.random.default_rng(1).normal(size=(600, 1)) + 4.2 * (np.arange(600) % 2)[:, None]
+    found = select_components(X, [1, 2], estimator=QUICK, cv=0)
+    assert found.n_components == 2 and f"chosen by ICL: {found.choices['icl']}." in found.verdict
