@@ -154,7 +154,7 @@ class BaseMixture(DensityMixin, BaseEstimator):
         check_number(self.tol, "tol", Real, 0)
         self.__dict__.pop("weights_", None)  # a refused refit must not pass for the old fit
         rows = read_rows(self, X, reset=True)
-        check_spread(rows, column_names(self), self.n_components)
+        check_spread(rows, column_names(self), self.n_components, kinds_of(self))
         return rows
 
     def _log_joint(self, X: np.ndarray, smoothed: bool) -> np.ndarray:

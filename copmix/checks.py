@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../nbs/appendices/checks.ipynb #47d33d71
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,9 @@ def row_weights(sample_weight: ArrayLike | None, n: int) -> np.ndarray:
     return w * w.sum() / (w @ w)
 
 # %% ../nbs/appendices/checks.ipynb #1c317e02
-def check_spread(X: np.ndarray, names: Sequence[str], n_components: int) -> None:
+def check_spread(
+    X: np.ndarray, names: Sequence[str], n_components: int, kinds: Sequence[str] = ()
+) -> None:
     "Raise, naming the cause, if the rows cannot carry a mixture of this many densities."
     n, d = X.shape
     if n <= d:
@@ -68,8 +71,10 @@ def check_spread(X: np.ndarray, names: Sequence[str], n_components: int) -> None
             f"Too few rows: n_samples={n} for {d} columns. A density needs more rows than "
             "columns; add rows or choose fewer columns."
         )
-    for name, column in zip(names, X.T):
+    for name, column, kind in zip_longest(names, X.T, kinds):
         low, high = np.fmin.reduce(column), np.fmax.reduce(column)
+        if kind == "nominal" and low == high:
+            continue  # a share needs no spread
         if not low < high:
             state = "empty" if np.isnan(low) else "constant"
             raise ValueError(f"Column {name!r} is {state}, so it has no density. Drop it.")

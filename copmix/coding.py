@@ -112,7 +112,12 @@ def _kind(column: pd.Series, name: str) -> str:
         return "continuous"
     places, values = _distinct(column)
     numbers = sum(_number(value) is not None for value in values)
-    if numbers == len(values) or numbers > max(_FEW_LEVELS, len(values) / 2):
+    repeats = len(values) <= min(_FEW_LEVELS, np.sum(places >= 0) / 2)
+    if numbers == len(values) and not (repeats and infer_dtype(values) == "string"):
+        if values and all(isinstance(value, str) and value.isdecimal() for value in values):
+            warn(f"Column {name!r} is text, read as numbers. If they are codes, say so in kinds.")
+        return "continuous"
+    if numbers > max(_FEW_LEVELS, len(values) / 2):
         return "continuous"
     if len(values) > max(_FEW_LEVELS, np.sum(places >= 0) / 2):
         raise ValueError(
@@ -146,8 +151,8 @@ def _levels(column: pd.Series, kind: str, name: str) -> np.ndarray | None:
 def position(model: BaseEstimator, key: Any) -> int:
     "The position of the column with this name, or else the key itself if it is a position."
     labels = column_labels(model)
-    if key in labels:
-        return labels.index(key)
+    if _label(key) in labels:
+        return labels.index(_label(key))
     if isinstance(key, Integral) and key in range(-len(labels), len(labels)):
         return int(key) % len(labels)
     raise ValueError(f"There is no column {key!r}. Give a position, or one of {labels!s:.300}.")
@@ -240,26 +245,37 @@ def _pair(bound: Any, name: str) -> tuple[float, float]:
     return -np.inf if low is None else low, np.inf if high is None else high
 
 
-def column_bounds(model: BaseEstimator, rows: np.ndarray) -> np.ndarray:
+def declared_bounds(model: BaseEstimator) -> np.ndarray:
     "The least and the greatest possible value of each column, of shape (d, 2)."
-    declared, bounds = by_position(model, model.bounds, "bounds"), []
-    for k, (name, x) in enumerate(zip(column_names(model), rows.T)):
-        low, high = _pair(declared.get(k, (None, None)), name)
-        if model.categories_[k] is not None:
-            if k in declared:
-                raise ValueError(f"Column {name!r} holds categories. Give it no bounds.")
-            low, high = 0, len(model.categories_[k]) - 1
-        wrong = ~np.isnan(x) & ~((low <= x) & (x <= high))
-        rule = f"lie from {low:g} to {high:g}"
-        if model.kinds_[k] == "count" and not wrong.any():
-            wrong, rule = (x < 0) | (x % 1 > 0), "be whole and not negative"
-        if wrong.any():
-            raise ValueError(
-                f"Column {name!r} must {rule}, but row {wrong.argmax()} holds {x[wrong][0]:g}. "
-                "Correct the cell, or change kinds or bounds."
-            )
-        bounds.append((low, high))
+    declared, bounds = by_position(model, getattr(model, "bounds", None), "bounds"), []
+    for k, (name, levels) in enumerate(zip(column_names(model), levels_of(model))):
+        if levels is None:
+            bounds.append(_pair(declared.get(k, (None, None)), name))
+        elif k in declared:
+            raise ValueError(f"Column {name!r} holds categories. Give it no bounds.")
+        else:
+            bounds.append((0, len(levels) - 1))
     return np.array(bounds, float)
+
+
+def impossible(model: BaseEstimator, rows: np.ndarray) -> np.ndarray:
+    "For each cell, whether it goes against its column's bounds or its kind."
+    low, high = declared_bounds(model).T
+    wrong = ~np.isnan(rows) & ~((low <= rows) & (rows <= high))
+    counts = np.array(kinds_of(model)) == "count"
+    wrong[:, counts] |= (rows[:, counts] < 0) | (rows[:, counts] % 1 > 0)
+    return wrong
+
+
+def check_possible(model: BaseEstimator, rows: np.ndarray) -> None:
+    for i, k in np.argwhere(impossible(model, rows))[:1]:
+        low, high = declared_bounds(model)[k]
+        is_inside = low <= rows[i, k] <= high
+        rule = "be whole and not negative" if is_inside else f"lie from {low:g} to {high:g}"
+        raise ValueError(
+            f"Column {column_names(model)[k]!r} must {rule}, but row {i} holds {rows[i, k]:g}. "
+            "Correct the cell, or change kinds or bounds."
+        )
 
 # %% ../nbs/appendices/coding.ipynb #68630b3c
 def decode(model: BaseEstimator, rows: np.ndarray) -> pd.DataFrame | np.ndarray:
@@ -291,10 +307,22 @@ def _filled(column: pd.Series, values: np.ndarray, levels: np.ndarray | None) ->
     if is_categorical:
         dtype = pd.CategoricalDtype(list(dict.fromkeys([*dtype.categories, *cells])), dtype.ordered)
     filled = pd.Series(cells, column.index, dtype=object)
+    if dtype.kind in "iuf" and infer_dtype(cells) in ("boolean", "string"):
+        return filled.infer_objects()  # the column was numeric only because it was all NaN
     try:
         return filled.astype(dtype)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return filled.infer_objects()
+
+
+def _to_polars(column: pd.Series, like: Any) -> Any:
+    "A polars column with these cells, of the type of `like` if that can hold them."
+    new = type(like)(like.name, column.tolist(), strict=False)
+    if like.dtype.is_numeric() and not new.dtype.is_numeric():
+        return new
+    cast = new.cast(like.dtype, strict=False)
+    is_cut = like.dtype.is_integer() and (cast != new).any()
+    return new if cast.null_count() or is_cut else cast
 
 
 def completed(model: BaseEstimator, X: Any, rows: np.ndarray) -> Any:
@@ -304,8 +332,7 @@ def completed(model: BaseEstimator, X: Any, rows: np.ndarray) -> Any:
     for k, column in enumerate(map(_filled, _columns(table), rows.T, levels_of(model))):
         frame.isetitem(k, column)
     if _is_polars(X):
-        types = {name: dtype for name, dtype in X.schema.items() if str(dtype) != "Null"}
-        return type(X)(frame.to_dict("list"), schema_overrides=types, strict=False)
+        return type(X)(list(map(_to_polars, _columns(frame), X)))
     if isinstance(X, np.ma.MaskedArray):
         return np.ma.array(frame.to_numpy())
     return frame if isinstance(table, pd.DataFrame) else frame.to_numpy(copy=True)

@@ -19,7 +19,7 @@ from sklearn.utils import gen_batches
 
 from .base import BaseMixture, weighted_logs
 from .checks import column_names
-from .coding import by_position, codes, kinds_of, levels_of
+from .coding import by_position, check_possible, codes, declared_bounds, kinds_of, levels_of
 from .descent.laws import GaussianLaw, Law, patterns
 from .descent.recorded import RecordedCluster, as_recorded
 
@@ -207,13 +207,36 @@ def _level_shares(cluster: RecordedCluster, k: int, levels: np.ndarray) -> Categ
     return Category(levels, np.diff(np.r_[0, stats.t.cdf(z, f.df, scale=f.scale), 1]))
 
 
-def marginals(component: Any, categories: Sequence[Any]) -> list[Any]:
+@dataclass(frozen=True, eq=False)
+class _Bounded:
+    "A smooth marginal whose mass beyond a declared bound lies on that bound."
+
+    smooth: Any
+    low: float
+    high: float
+
+    def pdf(self, x: np.ndarray) -> np.ndarray:
+        return np.where(np.less(x, self.low) | np.greater(x, self.high), 0, self.smooth.pdf(x))
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        beyond = [np.less(x, self.low), np.greater_equal(x, self.high)]
+        return np.select(beyond, [0, 1], self.smooth.cdf(x))
+
+    def ppf(self, q: np.ndarray) -> np.ndarray:
+        return self.smooth.ppf(q)
+
+
+def marginals(model: BaseMixture, component: Any) -> list[Any]:
     "The law of every column in one cluster: smooth for measurements, or on its levels."
-    cluster = as_recorded(component)
-    return [
-        cluster.marginals[place] if levels is None else _level_shares(cluster, k, levels)
-        for k, (place, levels) in enumerate(zip(cluster.place, categories))
-    ]
+    cluster, found = as_recorded(component), list[Any]()
+    for k, (levels, bounds) in enumerate(zip(levels_of(model), declared_bounds(model))):
+        f = (
+            cluster.marginals[cluster.place[k]]
+            if levels is None
+            else _level_shares(cluster, k, levels)
+        )
+        found.append(_Bounded(f, *bounds) if levels is None and np.isfinite(bounds).any() else f)
+    return found
 
 # %% ../nbs/08c_conditional.ipynb #65ed5f37
 def best_guess(model: BaseMixture, X: np.ndarray) -> np.ndarray:
@@ -270,4 +293,5 @@ def given_row(model: BaseMixture, given: Mapping) -> np.ndarray:
         if not np.isfinite(row[k]):
             wanted = "a number" if levels is None else f"one of {levels.tolist()!s:.300}"
             raise ValueError(f"given[{column_names(model)[k]!r}] must be {wanted}, not {value!r}.")
+    check_possible(model, row[None])
     return row

@@ -20,7 +20,7 @@ from sklearn.utils import Tags
 
 from .base import BaseMixture
 from .checks import check_number, check_spread, column_names, generator, row_weights
-from .coding import column_bounds, completed, decode, levels_of, position, read_rows
+from .coding import check_possible, completed, declared_bounds, decode, position, read_rows
 from .conditional import best_guess, conditional, draw_gaps, given_row, marginals
 from .copulas import FAMILIES, Copula, Student, get_copula, refuse_negative
 from .descent.cells import Cells
@@ -207,11 +207,12 @@ class CopulaMixture(BaseMixture):
         self, X: np.ndarray, weights: np.ndarray, known: np.ndarray
     ) -> tuple[Problem, np.ndarray]:
         "The problem for rows that all have some weight, and the place in it of each."
+        check_possible(self, X)
         nominal = self._is("nominal")
         measured, levels = split(X, nominal)
         size = weights.sum() / self.n_components
         bandwidths, epsilon = _smoothing(self.bandwidth, X.shape[1], size)
-        cells = Cells.of(measured, weights, bandwidths[~nominal], column_bounds(self, X)[~nominal])
+        cells = Cells.of(measured, weights, bandwidths[~nominal], declared_bounds(self)[~nominal])
         tables = Tables.even([len(self.categories_[k]) for k in np.flatnonzero(nominal)])
         return Problem.of(replace(cells, codes=levels, tables=tables), weights, known, epsilon)
 
@@ -226,7 +227,7 @@ class CopulaMixture(BaseMixture):
         given = None if isinstance(self.init, str) else starting_posteriors(self.init, X, m, rng)
         if not used.all():
             X, weights, known = X[used], weights[used], known[used]
-            check_spread(X, column_names(self), m)
+            check_spread(X, column_names(self), m, self.kinds_)
         problem, place = self._problem(X, weights, known)
         if given is None:
             found = search(problem, m, str(self.init), self.n_init, self.n_jobs, rng)
@@ -259,7 +260,7 @@ class CopulaMixture(BaseMixture):
     @property
     def marginals_(self) -> list[list[Any]]:
         """`marginals_[j][k]` has the `pdf`, `cdf` and `ppf` of column k in component j."""
-        return [marginals(component, levels_of(self)) for component in self.components_]
+        return [marginals(self, component) for component in self.components_]
 
     def bic(self, X: ArrayLike) -> float:
         """The Bayesian information criterion of these rows, from N f. Lower is better."""

@@ -14,7 +14,7 @@ from scipy.special import entr, logsumexp, softmax
 
 from .base import BaseMixture, weighted_logs
 from .checks import column_labels, column_names
-from .coding import levels_of
+from .coding import impossible, levels_of
 from .descent.laws import patterns
 from .descent.recorded import as_recorded
 
@@ -102,4 +102,4 @@ def typicality(model: BaseMixture, X: np.ndarray) -> np.ndarray:
         reference = np.sort(np.logaddexp.reduce(joint))
         less, no_more = (np.searchsorted(reference, own[rows] + s * _ROUND_OFF) for s in (-1, 1))
         found[rows] = (less + no_more) / 2 / len(draws)
-    return found
+    return np.where(impossible(model, X).any(axis=1), 0, found)

@@ -21,7 +21,7 @@ from tqdm import tqdm
 
 from .base import BaseMixture, weighted_logs
 from .checks import check_number, check_spread, column_names, generator, row_weights
-from .coding import as_table, read_rows
+from .coding import as_table, kinds_of, read_rows
 from .copula_mixture import CopulaMixture
 from .descent.component import penalty
 from .descent.search import STANDARD_ERRORS, TRIAL_TOL
@@ -29,6 +29,11 @@ from .jobs import attempts
 from .starts import standardize_columns
 
 # %% ../nbs/09a_selection.ipynb #e2653cf0
+def _penalty(model: Any) -> float:
+    "The penalties in the objective (7.13) of a fitted model."
+    return sum(penalty(component.cluster) for component in model.components_)
+
+
 def _row_terms(model: Any, X: Any, n: float) -> pd.DataFrame:
     "Each row's part of (9.1) and of (9.2), when the rows weigh `n` in all."
     rows, first = read_rows(model, X), model.components_[0]
@@ -40,11 +45,6 @@ def _row_terms(model: Any, X: Any, n: float) -> pd.DataFrame:
     return pd.DataFrame({"bic": bic, "icl": bic - 2 * log_posterior})
 
 # %% ../nbs/09a_selection.ipynb #4df9433b
-def _penalty(model: Any) -> float:
-    "The penalties in the objective (7.13) of a fitted model."
-    return sum(penalty(component.cluster) for component in model.components_)
-
-
 def _elbows(table: pd.DataFrame, n: float) -> pd.Series:
     "(9.3) for each number of clusters that ICL and BIC leave open."
     price = table.n_parameters * np.log(n)
@@ -128,7 +128,7 @@ class _Candidates:
 
     def __init__(self, estimator: BaseMixture, X: Any, counts: list[int], sample_weight: Any):
         rows = read_rows(reader := clone(estimator), X, reset=True)
-        check_spread(rows, column_names(reader), 1)
+        check_spread(rows, column_names(reader), 1, kinds_of(reader))
         self.estimator, self.counts = estimator, counts
         self.X, self.view = as_table(X), standardize_columns(rows)
         self.weights = row_weights(sample_weight, len(rows))
@@ -171,7 +171,7 @@ class _Candidates:
         for m, fit in self.fits.items():
             if fit.model is not None:
                 table.loc[m, "smallest"] = np.bincount(fit.model.labels_, minlength=m).min()
-            if fit.terms is not None:
+            if fit.terms is not None and (table.smallest[m] or m == self.counts[0]):
                 table.loc[m, ["bic", "icl"]] = self.weights @ fit.terms
                 table.loc[m, "n_parameters"] = fit.model.n_parameters_
                 table.loc[m, "penalty"] = _penalty(fit.model)
@@ -220,8 +220,8 @@ def _runner_up(tried: _Candidates, criterion: str, chosen: int) -> list[str]:
     if name == "held_out":
         losses = -tried.scores
     else:
-        terms = {m: tried.fits[m].terms for m in tried.counts}
-        losses = pd.DataFrame({m: both[name] for m, both in terms.items() if both is not None})
+        terms: dict = {m: tried.fits[m].terms for m in tried.table().icl.dropna().index}
+        losses = pd.DataFrame({m: both[name] for m, both in terms.items()})
     others = losses.drop(columns=chosen).sub(losses[chosen], axis=0)
     if others.empty:
         return []

@@ -17,7 +17,7 @@ from copmix.copulas import FAMILIES, Clayton, Frank, Gaussian, Student
 from copmix.descent.cells import Cells
 from copmix.descent.component import log_smoothed, n_parameters, newton, penalty, score, update
 from copmix.descent.laws import GaussianLaw, blank_law, pool
-from copmix.descent.search import choose, information, merge
+from copmix.descent.search import best_families, choose, information, merge
 from copmix.descent.step import Problem, begin, descend, expect
 
 
@@ -279,3 +279,16 @@ def test_a_starved_fit_loses_however_low_it_is():
 def test_the_pair_that_overlaps_is_merged():
     halves = np.array([[0.5, 0.4, 0], [0, 0, 1], [0.5, 0.6, 0]]).repeat([50, 50, 3], axis=1)
     assert sorted(merge(halves, np.ones(103), 2).sum(axis=1)) == [3, 100]
+
+
+def test_clusters_of_different_families_lean_on_one_common_matrix():
+    parts = [Gaussian(0.8).sample(1500, 0), Student(-0.5, 2).sample(1500, 0)]
+    X = np.concatenate([stats.norm.ppf(u) + 20 * j for j, u in enumerate(parts)])
+    problem, place = Problem.of(Cells.of(X, np.ones(3000)), np.ones(3000), np.full(3000, -1), 0.002)
+    start = np.zeros((2, 3000))
+    start[np.arange(3000) // 1500, place] = 1
+    state = best_families(problem, start, [Gaussian(), Student()], np.random.default_rng(0))
+    commons = [c.law.common for c in state.clusters if isinstance(c.law, GaussianLaw)]
+    assert np.linalg.inv(commons[0]) == pytest.approx(
+        np.mean([c.law.precision for c in state.clusters if isinstance(c.law, GaussianLaw)], axis=0)
+    )

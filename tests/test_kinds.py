@@ -211,7 +211,7 @@ def test_columns_named_by_numbers_keep_their_names_and_their_order(estimator, tm
         ({"seen": pd.date_range("2020", periods=N).date}, {}, "'seen' holds date"),
         ({"who": [f"p{i}" for i in range(N)]}, {}, "'who' holds 400 different texts"),
         ({"share": ["n/a", *TABLE.share[1:]]}, {}, "'share' is read as numbers.*'n/a'"),
-        ({"town": "a"}, {}, "'town' is constant"),
+        ({"spent": 1}, {}, "'spent' is constant"),
         ({"town": None}, {}, "'town' is empty"),
         ({}, {"kinds": {"twon": "nominal"}}, "no column 'twon'"),
         ({}, {"kinds": {"town": "binary"}}, "Unknown kind 'binary'"),
@@ -240,3 +240,48 @@ def test_score_takes_weights(model):
     repeats = np.arange(N) % 3
     repeated = TABLE.iloc[np.arange(N).repeat(repeats)]
     assert model.score(TABLE, sample_weight=repeats) == pytest.approx(model.score(repeated))
+
+
+def test_text_that_spells_numbers():
+    model = CopulaMixture(max_iter=0)
+    assert model.fit(TABLE[["ward", "share"]].astype(str)).kinds_ == ["nominal", "continuous"]
+    with pytest.warns(UserWarning, match="'postcode' is text, read as numbers"):
+        model.fit(pd.DataFrame({"postcode": [f"0{i % 30}" for i in range(N)]}))
+
+
+def test_a_rare_level_may_be_absent_from_the_rows_that_have_weight():
+    X = TABLE[["spent"]].assign(flag=np.arange(N) == 0, same="a")
+    model = CopulaMixture(2, init=GROUP).fit(X, sample_weight=np.arange(N) > 0)
+    assert np.isfinite(model.score_samples(X)).all()
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_imputed_values_widen_a_type_that_cannot_hold_them(library):
+    cells = {"b": [*range(56, 256), *[None] * 200], "flag": GROUP == 1}
+    X = pd.DataFrame(cells).astype({"b": "UInt8"})
+    if library == "polars":
+        pl = pytest.importorskip("polars")
+        X = pl.DataFrame(cells, schema_overrides={"b": pl.UInt8})
+    model = CopulaMixture(bandwidth=40, random_state=0).fit(X)
+    filled = np.array(model.impute(X, n_draws=1)[0]["b"].to_list(), float)
+    assert filled.max() > 255 and not np.isnan(filled).any()
+    assert model.impute(type(X)({"b": [99], "flag": [np.nan]}))["flag"].to_list()[0] in (
+        True,
+        False,
+    )
+
+
+def test_declared_bounds_hold_in_every_answer(model):
+    with pytest.raises(ValueError, match="'share' must lie from -inf to 100"):
+        model.sample(given={"share": 120})
+    with pytest.raises(ValueError, match="'visits' must be whole"):
+        model.sample(given={"visits": 1.5})
+    assert not model.typicality(TABLE[:9].assign(share=100.01)).any()
+    f = model.marginals_[1][-1]
+    assert f.cdf(100) == 1 and f.pdf(100.01) == 0 < f.pdf(99)
+
+
+def test_names_of_several_levels_are_keys():
+    X = TABLE[["spent", "share"]].set_axis(pd.MultiIndex.from_product([["a"], ["x", "y"]]), axis=1)
+    model = CopulaMixture(bounds={("a", "y"): (0, 100)}, max_iter=0).fit(X)
+    assert model.conditional(X[:2], ("a", "x")).ppf(0.5).shape == (2,)

@@ -22,7 +22,7 @@ from ..copulas import Copula, Student
 from .cells import Cells
 from .laws import CopulaLaw, Law, blank_law, log_copula
 from .shares import coordinates
-from .step import Problem, State, begin, descend, expect
+from .step import Problem, State, begin, descend, expect, pooled
 from ..labels import count_errors, match_labels
 from ..starts import named_start, standardize_columns
 
@@ -219,4 +219,4 @@ def best_families(
         bics = [_rank_bic(cluster.law, some.cells, w_j, m) for cluster in rivals]
         clusters.append(rivals[np.argmin(bics)])
     shares = start @ problem.weights
-    return expect(problem, shares / shares.sum(), clusters)
+    return expect(problem, shares / shares.sum(), pooled(clusters))

@@ -82,7 +82,7 @@ def expect(
     return State(problem, shares, clusters, terms / total, log_mixture, nL / problem.weights.sum())
 
 
-def _pooled(clusters: Sequence[Cluster]) -> list[Cluster]:
+def pooled(clusters: Sequence[Cluster]) -> list[Cluster]:
     laws = pool([cluster.law for cluster in clusters])
     return [replace(cluster, law=law) for cluster, law in zip(clusters, laws)]
 
@@ -93,7 +93,7 @@ def maximise(
     "New weights and clusters for these posteriors, and log N f at the rows."
     w = posteriors * problem.weights
     clusters, logs = zip(*(update(c, problem.cells, w_j) for c, w_j in zip(clusters, w)))  # 1, 2
-    clusters = _pooled(clusters)  # 3
+    clusters = pooled(clusters)  # 3
     shares = w.sum(axis=1) / w.sum()  # 4
     return shares, clusters, np.array(logs)
 
@@ -146,7 +146,7 @@ def begin(
         at, own = score(cluster, problem.cells), start.argmax(axis=0) == j
         z[:, own], noise[:, own] = at.z[:, own], at.noise[:, own]
     law = law.update(z.clip(-_FAR_SCORE, _FAR_SCORE), noise.clip(0, 1), problem.weights)
-    clusters = _pooled([replace(cluster, law=law) for cluster in clusters])
+    clusters = pooled([replace(cluster, law=law) for cluster in clusters])
     logs = np.array([log_smoothed(cluster, problem.cells) for cluster in clusters])
     for _ in range(rounds):
         above_floor = expit(logs - problem.log_floor)

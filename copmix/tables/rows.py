@@ -112,10 +112,13 @@ def _weights(table: Table, k: int, clustered: np.ndarray) -> np.ndarray:
     return weights[clustered]
 
 
+_SURVEY = ". If they are survey weights, divide them by their mean first"
+
+
 def _meaning(weights: np.ndarray) -> str:
     if (weights % 1).any():
         return "of which only the ratios matter"
-    return f"whole numbers that count as repeats, {weights.sum():,.0f} rows in all"
+    return f"whole numbers that count as repeats, {weights.sum():,.0f} rows in all{_SURVEY}"
 
 # %% ../../nbs/appendices/tables_rows.ipynb #15070ffb
 @dataclass(frozen=True)
