@@ -292,3 +292,10 @@ def test_clusters_of_different_families_lean_on_one_common_matrix():
     assert np.linalg.inv(commons[0]) == pytest.approx(
         np.mean([c.law.precision for c in state.clusters if isinstance(c.law, GaussianLaw)], axis=0)
     )
+
+
+def test_a_cluster_that_starts_on_one_rating_gains_nothing_from_it():
+    X = np.random.default_rng(0).integers(1, 6, (600, 3))
+    split = CopulaMixture(2, init=(X[:, 0] == 5).astype(int)).fit(X)
+    assert all((np.diff(c.cluster.columns[0].basis.knots) > 0.99).all() for c in split.components_)
+    assert split.icl(X) > CopulaMixture().fit(X).icl(X)

@@ -197,7 +197,7 @@ def test_polars():
 @pytest.mark.parametrize("estimator", [CopulaMixture, MMCopulaMixture])
 def test_columns_named_by_numbers_keep_their_names_and_their_order(estimator, tmp_path):
     X = pd.DataFrame(NUMBERS, columns=[2019, 2020])
-    save(estimator(2, init=GROUP, max_iter=0).fit(X), tmp_path / "model")
+    save(estimator(1, max_iter=0).fit(X), tmp_path / "model")
     model = load(tmp_path / "model")
     assert "2020 median" in model.summary()
     with pytest.raises(ValueError, match="must be those of the fit"):
@@ -265,10 +265,8 @@ def test_imputed_values_widen_a_type_that_cannot_hold_them(library):
     model = CopulaMixture(bandwidth=40, random_state=0).fit(X)
     filled = np.array(model.impute(X, n_draws=1)[0]["b"].to_list(), float)
     assert filled.max() > 255 and not np.isnan(filled).any()
-    assert model.impute(type(X)({"b": [99], "flag": [np.nan]}))["flag"].to_list()[0] in (
-        True,
-        False,
-    )
+    flag = model.impute(type(X)({"b": [99], "flag": [np.nan]}))["flag"]
+    assert isinstance(flag.to_list()[0], bool)
 
 
 def test_declared_bounds_hold_in_every_answer(model):

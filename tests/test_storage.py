@@ -69,6 +69,15 @@ def test_version_1_files_still_predict_as_they_did(name):
     np.testing.assert_allclose(model.predict_proba(rows), expected[["0", "1", "2"]], atol=1e-9)
 
 
+def test_a_version_2_file_with_text_levels_answers_as_it_did():
+    expected, model = pd.read_csv(DATA / "mixed_v2.csv"), load(DATA / "mixed_v2.copmix")
+    rows = expected[model.feature_names_in_]
+    np.testing.assert_allclose(model.score_samples(rows), expected["log_density"])
+    np.testing.assert_allclose(model.predict_proba(rows)[:, 0], expected["first"])
+    np.testing.assert_allclose(model.conditional(rows, "spent").ppf(0.5), expected["median"])
+    np.testing.assert_allclose(model.typicality(rows), expected["typicality"], atol=1e-3)
+
+
 @pytest.mark.parametrize("file", STORED, ids=lambda file: f"{file.parent.name}/{file.name}")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_a_stored_model_keeps_its_answers_and_can_be_saved_again(file, path):

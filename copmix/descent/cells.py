@@ -80,7 +80,10 @@ class Column:
 
     def knotted(self, values: np.ndarray, shares: np.ndarray) -> Self:
         "The same column, with knots for a cluster that has these shares of the distinct values."
-        return replace(self, basis=replace(self.basis, knots=place_knots(values, shares)))
+        knots = place_knots(values, shares)
+        shortfall = np.r_[0, np.maximum(self.widths[-1] - np.diff(knots), 0).cumsum()]
+        spread_out = knots + shortfall - shortfall[N_HATS // 2]
+        return replace(self, basis=replace(self.basis, knots=spread_out))
 
 # %% ../../nbs/07b_cells.ipynb #9037e231
 MOST_LEVELS = 4096
