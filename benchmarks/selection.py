@@ -1,6 +1,6 @@
 """What each rule chooses where the clusters are known, and how long the choice takes.
 
-    ./run bench selection shapes --first-seed 2000
+    ./run bench selection shapes --first-seed 4000
     ./run bench selection speed
     ./run bench selection tables --data FOLDER [FOLDER ...]
 
