@@ -256,7 +256,9 @@ def fake_trial(loss, shares, sure, n=400):
     """Its log density differs from that of a trial with loss 0 by a standard error of 1/20."""
     labels = np.arange(n) < n * shares[0]
     return SimpleNamespace(
-        problem=SimpleNamespace(weights=np.ones(n), cells=SimpleNamespace(columns=[None] * 3)),
+        problem=SimpleNamespace(
+            weights=np.ones(n), known=np.full(n, -1), cells=SimpleNamespace(columns=[None] * 3)
+        ),
         loss=loss,
         shares=np.array(shares),
         posteriors=np.where([labels, ~labels], sure, 1 - sure),
@@ -269,6 +271,14 @@ def test_a_more_informative_fit_wins_unless_it_is_clearly_worse(behind, chosen):
     trials = [fake_trial(0, [0.5, 0.5], 0.7), fake_trial(behind / 20, [0.5, 0.5], 1.0)]
     assert information(trials[1]) == pytest.approx(np.log(2))
     assert choose(trials) is trials[chosen]
+
+
+def test_contradicting_known_labels_is_not_excused_as_chance():
+    trials = [fake_trial(0, [0.5, 0.5], 0.7), fake_trial(0.15, [0.5, 0.5], 1.0)]
+    trials[1].log_mixture = np.where(np.arange(400) < 2, -30.0, 0)
+    assert choose(trials) is trials[1]
+    trials[1].problem.known[:2] = 0
+    assert choose(trials) is trials[0]
 
 
 def test_a_starved_fit_loses_however_low_it_is():

@@ -131,7 +131,8 @@ def choose(trials: Sequence[State]) -> State:
     best = min(fed, key=lambda state: state.loss)
 
     def is_close(state: State) -> bool:
-        variance = np.cov(state.log_mixture - best.log_mixture, aweights=weights, ddof=0)
+        differences = np.where(state.problem.known < 0, state.log_mixture - best.log_mixture, 0)
+        variance = np.cov(differences, aweights=weights, ddof=0)
         return state.loss <= best.loss + STANDARD_ERRORS * np.sqrt(variance / n)
 
     return max(filter(is_close, fed), key=information)
