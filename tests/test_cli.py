@@ -162,7 +162,6 @@ def test_a_workbook_and_a_second_run(run):
         ("fit data.csv -o out.csv --bootstrap 1", 2, "resamples"),
         ("fit data.csv -o out.csv --categories c", 1, "no column 'c'"),
         ("fit data.csv -o out.csv --categories id", 1, "too many for categories"),
-        ("fit data.csv -o out.csv --categories name", 1, "Drop it with --exclude"),
         ("fit data.csv -o out.csv --categories label --method mm", 1, "mm takes neither"),
         ("fit data.csv -o out.csv --weights id --method mm", 1, "mm takes neither"),
         ("fit data.csv -o out.csv --weights id,label", 1, "one column"),

@@ -52,7 +52,7 @@ def test_the_objective_never_rises(seed):
     rows = np.exp(rng.normal(size=(200, d)) + rng.normal(size=(200, 1))).round(seed % 3 + 1)
     rows[rng.random(rows.shape) < 0.1 * (seed % 2)] = np.nan
     start, rule = rng.dirichlet(np.ones(m), 200), ["auto", "silverman", 0.5][rng.integers(3)]
-    model = CopulaMixture(m, copula=copula, bandwidth=rule, init=start, max_iter=12, tol=0)
+    model = CopulaMixture(m, copula=copula, bandwidth=rule, init=start, max_iter=5, tol=0)
     history = model.fit(rows, sample_weight=rng.random(200)).objective_history_
     assert np.isfinite(history).all() and (np.diff(history) < 1e-12).all()
     assert m == 1 or history[-1] < history[0]

@@ -23,7 +23,7 @@ def selection():
 
 
 def resampling():
-    result = bootstrap(MMCopulaMixture(3, grid_size=48, random_state=0).fit(X), X, 4)
+    result = bootstrap(MMCopulaMixture(3, grid_size=48, random_state=0).fit(X), X, 4, level=0.5)
     return pd.concat([result.intervals, pd.DataFrame(result.stability)], ignore_index=True)
 
 

@@ -38,7 +38,7 @@ def test_an_installed_copy_clusters_a_file(origin, tmp_path):
     shutil.copytree(ROOT / "copmix", source / "copmix")
     for name in PACKAGING:
         shutil.copy(ROOT / name, source)
-    offline = "--no-deps", "--no-index", "--no-build-isolation"
+    offline = "--no-deps", "--no-compile", "--no-index", "--no-build-isolation"
     run(sys.executable, "-m", "pip", "install", *offline, "--target", site, origin(source))
     assert (site / "copmix" / "py.typed").exists()
 

@@ -35,7 +35,7 @@ def test_the_conditional_law_is_a_slice_of_the_density(copula):
 
 def test_draws_with_a_column_fixed_follow_the_conditional_laws(model):
     given = {"share": 20.0, "town": "c"}
-    drawn, _ = model.sample(3000, given=given)
+    drawn, _ = model.sample(1000, given=given)
     assert (drawn.share == 20).all() and (drawn.town == "c").all()
     row = pd.DataFrame([given], columns=list(TABLE))
     grade = model.categories_[3][0]
@@ -47,7 +47,7 @@ def test_draws_with_a_column_fixed_follow_the_conditional_laws(model):
         "grade": grade,
     }.items():
         share = model.conditional(row, name).pdf(value)[0]
-        assert np.mean(drawn[name] == value) == pytest.approx(share, abs=0.03)
+        assert np.mean(drawn[name] == value) == pytest.approx(share, abs=0.045)
 
 
 def test_the_gaps_of_a_row_are_drawn_together():

@@ -179,7 +179,7 @@ def test_other_estimators_can_be_resampled_and_drawn(estimator):
 
 
 def test_failed_refits_are_counted():
-    rows = X[["c", "b"]].assign(b=np.arange(120) == 0)  # constant in a third of the resamples
+    rows = X[["c", "b"]].assign(b=np.eye(120)[0])  # constant in a third of the resamples
     model = CopulaMixture(random_state=0).fit(rows)
     with pytest.warns(UserWarning, match=r"Of 10 refits, [1-9] failed.*constant"):
         assert len(bootstrap(model, rows, 10).draws) < 10
