@@ -22,7 +22,7 @@ from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
 from .checks import check_number, check_spread, column_names, generator, row_weights
-from .coding import decode, kinds_of, read_rows
+from .coding import decode, kinds_of, ordered_names, read_rows
 from .copulas import Independence, OneParameter
 from .jobs import warn
 from .starts import starting_posteriors
@@ -224,7 +224,7 @@ class BaseMixture(DensityMixin, BaseEstimator):
         check_is_fitted(self, "weights_")
         m = len(self.weights_)
         table = {"size": np.bincount(self.labels_, minlength=m), "weight": self.weights_}
-        names = [n for n, kind in zip(column_names(self), kinds_of(self)) if kind != "nominal"]
+        names = ordered_names(self)
         if hasattr(self, "copulas_") and names:
             table["family"] = np.array([copula.name for copula in self.copulas_])
             table["tau"] = np.array([copula.tau for copula in self.copulas_])

@@ -99,7 +99,7 @@ def _numbers(column: pd.Series, name: str) -> np.ndarray:
 
 # %% ../nbs/appendices/coding.ipynb #96e54072
 KINDS = "continuous", "count", "ordinal", "nominal"
-_FEW_LEVELS = 12  # as many as the months; text with no more levels is never questioned
+FEW_LEVELS = 12  # as many as the months; text with no more levels is never questioned
 
 
 def _kind(column: pd.Series, name: str) -> str:
@@ -112,14 +112,14 @@ def _kind(column: pd.Series, name: str) -> str:
         return "continuous"
     places, values = _distinct(column)
     numbers = sum(_number(value) is not None for value in values)
-    repeats = len(values) <= min(_FEW_LEVELS, np.sum(places >= 0) / 2)
+    repeats = len(values) <= min(FEW_LEVELS, np.sum(places >= 0) / 2)
     if numbers == len(values) and not (repeats and infer_dtype(values) == "string"):
         if values and all(isinstance(value, str) and value.isdecimal() for value in values):
             warn(f"Column {name!r} is text, read as numbers. If they are codes, say so in kinds.")
         return "continuous"
-    if numbers > max(_FEW_LEVELS, len(values) / 2):
+    if numbers > max(FEW_LEVELS, len(values) / 2):
         return "continuous"
-    if len(values) > max(_FEW_LEVELS, np.sum(places >= 0) / 2):
+    if len(values) > max(FEW_LEVELS, np.sum(places >= 0) / 2):
         raise ValueError(
             f"Column {name!r} holds {len(values)} different texts, like names or notes. Drop it, "
             f"or pass kinds={{{name!r}: 'nominal'}} if they are categories."
@@ -173,6 +173,16 @@ def kinds_of(model: BaseEstimator) -> list[str]:
 def levels_of(model: BaseEstimator) -> list[Any]:
     "Each column's levels, or None for a column of measurements."
     return getattr(model, "categories_", [None] * model.n_features_in_)
+
+
+def ordered_columns(model: BaseEstimator) -> list[int]:
+    "The positions of the columns that are not nominal, which are those that the copulas join."
+    return [k for k, kind in enumerate(kinds_of(model)) if kind != "nominal"]
+
+
+def ordered_names(model: BaseEstimator) -> list[str]:
+    names = column_names(model)
+    return [names[k] for k in ordered_columns(model)]
 
 
 def _learn_kinds(model: BaseEstimator, columns: list[pd.Series]) -> None:

@@ -20,7 +20,15 @@ from sklearn.utils import Tags
 
 from .base import BaseMixture
 from .checks import check_number, check_spread, column_names, generator, row_weights
-from .coding import check_possible, completed, declared_bounds, decode, position, read_rows
+from copmix.coding import (
+    check_possible,
+    completed,
+    declared_bounds,
+    decode,
+    ordered_names,
+    position,
+    read_rows,
+)
 from .conditional import best_guess, conditional, draw_gaps, given_row, marginals
 from .copulas import FAMILIES, Copula, Student, get_copula, refuse_negative
 from .descent.cells import Cells
@@ -218,11 +226,8 @@ class CopulaMixture(BaseMixture):
 
     def _first(self, X: np.ndarray, weights: np.ndarray, known: np.ndarray) -> State:
         "The iterate from which the descent starts."
-        m, d, rng = (
-            self.n_components,
-            int(np.sum(~self._is("nominal"))),
-            generator(self.random_state),
-        )
+        m, d = self.n_components, len(ordered_names(self))
+        rng = generator(self.random_state)
         families, used = self._families(d), weights > 0
         given = None if isinstance(self.init, str) else starting_posteriors(self.init, X, m, rng)
         if not used.all():
@@ -243,7 +248,7 @@ class CopulaMixture(BaseMixture):
 
     def _mixture(self, state: State, X: np.ndarray) -> tuple[np.ndarray, list[RecordedCluster]]:
         problem, m, nominal = state.problem, len(state.shares), self._is("nominal")
-        names = np.array(column_names(self))[~nominal].tolist()
+        names = ordered_names(self)
         self.n_parameters_, components = m - 1.0, []
         for cluster, w in zip(state.clusters, state.posteriors * problem.weights):
             self.n_parameters_ += float(n_parameters(cluster, problem.cells, w, m))

@@ -25,7 +25,7 @@ from scipy.special import ndtri
 
 from .base import BaseMixture, weighted_logs
 from .checks import column_names
-from .coding import kinds_of, levels_of, read_rows
+from .coding import levels_of, ordered_columns, read_rows
 from .descent.shares import copies
 from .explain import relevance
 from .resampling import Bootstrap
@@ -180,16 +180,11 @@ def _column(model: BaseMixture, rows: np.ndarray, k: int) -> _Column:
 _MOST_ROWS, _MOST_COLUMNS, _COPY = 5000, 4, 0.9
 
 
-def _ordered(model: BaseMixture) -> list[int]:
-    "The columns that are not nominal, which are those that the copulas join."
-    return [k for k, kind in enumerate(kinds_of(model)) if kind != "nominal"]
-
-
 def _is_copy(model: BaseMixture, rows: np.ndarray, pair: list[int]) -> bool:
-    if not {*pair} & {*_ordered(model)}:
+    if not {*pair} & {*ordered_columns(model)}:
         return any(copies(np.nan_to_num(rows[:, pair].T, nan=-1)))
     ranks = pd.DataFrame(rows[:, pair]).corr("spearman").to_numpy()
-    return {*pair} <= {*_ordered(model)} and abs(ranks[0, 1]) > _COPY
+    return {*pair} <= {*ordered_columns(model)} and abs(ranks[0, 1]) > _COPY
 
 
 def _telling(model: BaseMixture, rows: np.ndarray, among: Sequence[int]) -> list[int]:
@@ -240,7 +235,7 @@ def _levels(density: np.ndarray) -> np.ndarray:
 
 def _margin(model: BaseMixture, j: int, pair: Sequence[_Column]) -> Any:
     "The copula of two columns in cluster j."
-    return model.copulas_[j].margin([_ordered(model).index(column.k) for column in pair])
+    return model.copulas_[j].margin([ordered_columns(model).index(column.k) for column in pair])
 
 
 def _is_spread(column: _Column, laws: list) -> bool:
@@ -291,9 +286,10 @@ def plot_clusters(
         return plot_marginals(model, X, columns=[shown[0].k], names=names, ax=ax)
     names, pairs = _cluster_names(model, names), list(combinations(shown, 2))
     ax, panels = _panels(ax, len(pairs), across=3)
+    marginals = _laws(model)
     for panel, (a, b) in zip(panels, pairs):
         x, y, handles = a.scattered(), b.scattered(), []
-        for j, laws in enumerate(_laws(model)):
+        for j, laws in enumerate(marginals):
             handles.append(_scatter(panel, x[labels == j], y[labels == j], j))
             if _is_spread(a, laws) and _is_spread(b, laws):
                 _contours(panel, model, j, (a, b), laws)
@@ -352,9 +348,10 @@ def plot_marginals(
     shown, labels = _shown(model, X, columns)
     names = _cluster_names(model, names)
     ax, panels = _panels(ax, len(shown))
+    marginals = _laws(model)
     for panel, column in zip(panels, shown):
         x, handles = column.between(column.frame, 400), []
-        for j, (weight, laws) in enumerate(zip(model.weights_, _laws(model))):
+        for j, (weight, laws) in enumerate(zip(model.weights_, marginals)):
             law = laws[column.k] if laws else None
             if column.ticks:
                 handles.append(_bars(panel, column, labels == j, j, model.weights_, law))
@@ -374,7 +371,7 @@ def plot_marginals(
 
 # %% ../nbs/appendices/plots.ipynb #f62182fa
 def _has_copulas(model: BaseMixture) -> bool:
-    return len(_ordered(model)) > 1 and hasattr(model, "copulas_")
+    return len(ordered_columns(model)) > 1 and hasattr(model, "copulas_")
 
 
 def plot_copulas(
@@ -386,8 +383,8 @@ def plot_copulas(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw each cluster's copula against its pseudo-observations, as normal scores."""
-    shown, labels = _shown(model, X, columns, among=_ordered(model))
-    ranked = [column for column in shown if column.k in _ordered(model)]
+    shown, labels = _shown(model, X, columns, among=ordered_columns(model))
+    ranked = [column for column in shown if column.k in ordered_columns(model)]
     measured = [column for column in ranked if not column.ticks]
     pairs = list(combinations(measured if len(measured) > 1 else ranked, 2))
     if not (pairs and _has_copulas(model)):

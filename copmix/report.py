@@ -19,13 +19,13 @@ import pandas as pd
 
 import copmix
 from .base import BaseMixture
-from .coding import read_rows
+from .coding import FEW_LEVELS, read_rows
 from .explain import relevance, typicality
 from .resampling import Bootstrap
 from .selection import Selection
 from .tables.columns import left_out, numbers
 from .tables.layout import name_lines
-from .tables.rows import FEW_LEVELS, Rows, categories
+from .tables.rows import Rows, categories
 
 # %% ../nbs/appendices/report.ipynb #b5cab32f
 _UNUSUAL = 0.001

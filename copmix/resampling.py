@@ -20,7 +20,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .base import BaseMixture
 from .checks import check_number, column_names, generator, row_weights
-from .coding import by_position, kinds_of, levels_of, read_rows
+from .coding import by_position, kinds_of, levels_of, ordered_names, read_rows
 from .jobs import attempts, warn
 from .selection import quiet_copy
 
@@ -57,7 +57,7 @@ def _measured(model: BaseMixture) -> list[int]:
 
 def _taus(model: BaseMixture) -> Iterator[tuple[str, list[float]]]:
     "Each cluster's mean tau and, for a few columns, the tau of each pair."
-    names = [name for name, kind in zip(column_names(model), kinds_of(model)) if kind != "nominal"]
+    names = ordered_names(model)
     if hasattr(model, "copulas_") and len(names) > 1:
         yield "tau", [copula.tau for copula in model.copulas_]
         if 2 < len(names) <= _MOST_PAIRED:

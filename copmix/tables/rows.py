@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..coding import FEW_LEVELS
 from ..jobs import warn
 from .cells import kind
 from .columns import key, measurements, numbers, reason_in_name, refusal
@@ -48,7 +49,6 @@ def categories(table: Table, k: int, known: Collection = ()) -> np.ndarray:
     return np.array([*map(read, cells)], object)[places]
 
 # %% ../../nbs/appendices/tables_rows.ipynb #7c024aa3
-FEW_LEVELS = 12  # as many as the months
 _MOST_LEVELS = 1000  # the starts hold a number for each row and level
 
 
