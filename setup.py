@@ -8,8 +8,10 @@ from setuptools import find_packages, setup
 parser = ConfigParser()
 parser.read("settings.ini", encoding="utf-8")
 settings = parser["DEFAULT"]
-extras = {name: settings[f"{name}_requirements"].split() for name in ("xlsx", "dask", "dev")}
-extras["dev"] += extras["xlsx"] + extras["dask"]
+optional = "xlsx", "dask", "vine"
+extras = {name: settings[f"{name}_requirements"].split() for name in (*optional, "test", "dev")}
+extras["test"] += [package for name in optional for package in extras[name]]
+extras["dev"] += extras["test"]
 
 setup(
     name=settings["lib_name"],

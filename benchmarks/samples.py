@@ -35,6 +35,22 @@ def skewed_clusters(sizes, d, gap, seed):
     return np.concatenate(clusters), np.repeat(range(len(sizes)), sizes)
 
 
+def wide_clusters(n, d, gap, seed):
+    """Rows and labels from three skewed, heavy-tailed clusters with two or three factors each.
+
+    In a typical column a cluster's centre lies `gap` standard deviations from 0.
+    """
+    rng, labels = np.random.default_rng(seed), np.arange(n) % 3
+    X, skew = np.empty((n, d)), rng.uniform(0.2, 0.6, d)
+    for j in range(3):
+        size, q = np.sum(labels == j), rng.integers(2, 4)
+        B = rng.normal(size=(d, q)) / np.sqrt(q)
+        z = rng.normal(size=(size, q)) @ B.T + rng.normal(size=(size, d))
+        z /= np.sqrt(1 + np.sum(B**2, axis=1)) * np.sqrt(rng.chisquare(15, (size, 1)) / 15)
+        X[labels == j] = np.expm1(skew * z) / skew + gap * rng.normal(size=d)
+    return X, labels
+
+
 def labelled_tables(*folders):
     """The name, the columns and the class of each CSV file, whose last column is the class."""
     for file in (file for folder in folders for file in sorted(folder.glob("*.csv"))):

@@ -7,7 +7,7 @@ __all__ = ['BaseMixture']
 
 # %% ../nbs/appendices/base.ipynb #9b068b7e
 from collections.abc import Iterator, Sequence
-from itertools import combinations, islice
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any, Protocol, Self
 
@@ -63,13 +63,10 @@ def _strongest(copula: Any, names: Sequence[str]) -> tuple[str, float]:
     "The two columns whose Kendall's tau is farthest from 0, and that tau."
     if isinstance(copula, OneParameter | Independence):
         return "all alike", copula.tau
-    if hasattr(copula, "corr"):
-        pair = np.unravel_index(np.abs(np.triu(copula.corr, 1)).argmax(), copula.corr.shape)
-        pairs = [pair if pair[0] < pair[1] else (0, 1)]
-    else:
-        pairs = list(combinations(range(len(names)), 2))
-    a, b = max(pairs, key=lambda pair: abs(copula.margin(list(pair)).tau))
-    return f"{names[a]}, {names[b]}", copula.margin([a, b]).tau
+    taus, (first, second) = copula.taus, np.triu_indices(len(names), 1)
+    pair = np.abs(taus[first, second]).argmax()
+    a, b = first[pair], second[pair]
+    return f"{names[a]}, {names[b]}", float(taus[a, b])
 
 # %% ../nbs/appendices/base.ipynb #e1e393ba
 class BaseMixture(DensityMixin, BaseEstimator):
@@ -154,8 +151,11 @@ class BaseMixture(DensityMixin, BaseEstimator):
         check_number(self.tol, "tol", Real, 0)
         self.__dict__.pop("weights_", None)  # a refused refit must not pass for the old fit
         rows = read_rows(self, X, reset=True)
-        check_spread(rows, column_names(self), self.n_components, kinds_of(self))
+        self._check_spread(rows, self.n_components)
         return rows
+
+    def _check_spread(self, rows: np.ndarray, m: int) -> None:
+        check_spread(rows, column_names(self), m, kinds_of(self))
 
     def _log_joint(self, X: np.ndarray, smoothed: bool) -> np.ndarray:
         return weighted_logs(X, self.weights_, self.components_, smoothed)
@@ -258,7 +258,41 @@ class BaseMixture(DensityMixin, BaseEstimator):
     def _each(self, part: str) -> list[Any]:
         return [getattr(component, part) for component in self.components_]
 
+# %% ../nbs/appendices/base.ipynb #c024fcf3
+class CountedMixture(BaseMixture):
+    "A mixture that sets `n_parameters_` when it is fitted."
+
+    n_parameters_: float
+
+    def _log_floor(self, X: np.ndarray) -> np.ndarray | float:
+        "The log of what the objective adds to the mixture at each row."
+        return -np.inf
+
+    def bic(self, X: ArrayLike) -> float:
+        """The Bayesian information criterion of these rows, from N f. Lower is better."""
+        return float(row_terms(self, X).bic.sum())
+
+    def icl(self, X: ArrayLike) -> float:
+        """`bic` for the rows together with their predicted labels; it favours separate clusters."""
+        return float(row_terms(self, X).icl.sum())
+
+
+def row_terms(model: CountedMixture, X: ArrayLike, total: float | None = None) -> pd.DataFrame:
+    "Each row's part of (9.1) and of (9.2), when the rows weigh `total` in all."
+    rows = read_rows(model, X)
+    joint, n = model._log_joint(rows, smoothed=True), total or len(rows)
+    log_mixture = logsumexp(joint, axis=1)
+    log_likelihood = np.logaddexp(log_mixture, model._log_floor(rows))
+    bic = model.n_parameters_ * np.log(n) / n - 2 * log_likelihood
+    log_posterior = joint.max(axis=1) - log_mixture
+    return pd.DataFrame({"bic": bic, "icl": bic - 2 * log_posterior})
+
 # %% ../nbs/appendices/base.ipynb #58226de1
+def checked_rows(model: BaseMixture, X: ArrayLike) -> np.ndarray:
+    "The rows as a copy of `model` reads them, if they can carry one of its clusters."
+    return clone(model).set_params(n_components=1)._training_rows(X)
+
+
 def iterates(model: BaseMixture, X: ArrayLike) -> Steps:
     "The loss and the state of a copy of `model`, at the start and after each of `max_iter` steps."
     model = clone(model)

@@ -60,16 +60,31 @@ def row_weights(sample_weight: ArrayLike | None, n: int) -> np.ndarray:
     w = w / w.max()
     return w * w.sum() / (w @ w)
 
+# %% ../nbs/appendices/checks.ipynb #76a4cb54
+def weighted_quantiles(x: ArrayLike, weights: ArrayLike, shares: ArrayLike) -> np.ndarray:
+    "Of the cells that are not missing; NaN if none has any weight."
+    x, weights = np.asarray(x, dtype=float), np.asarray(weights)
+    counted = np.flatnonzero(~np.isnan(x) & (weights > 0))
+    if not len(counted):
+        return np.full(np.shape(shares), np.nan)
+    order = counted[np.argsort(x[counted])]
+    through = weights[order].cumsum()
+    return x[order[np.searchsorted(through / through[-1], shares)]]
+
 # %% ../nbs/appendices/checks.ipynb #1c317e02
 def check_spread(
-    X: np.ndarray, names: Sequence[str], n_components: int, kinds: Sequence[str] = ()
+    X: np.ndarray,
+    names: Sequence[str],
+    n_components: int,
+    kinds: Sequence[str] = (),
+    wide: bool = False,
 ) -> None:
     "Raise, naming the cause, if the rows cannot carry a mixture of this many densities."
     n, d = X.shape
-    if n <= d:
+    if n <= d and not (wide and n > 1):
         raise ValueError(
-            f"Too few rows: n_samples={n} for {d} columns. A density needs more rows than "
-            "columns; add rows or choose fewer columns."
+            f"Too few rows: n_samples={n} for {d} columns. This model needs more rows than "
+            "columns. Add rows, choose fewer columns, or use CopulaMixture with copula='factor'."
         )
     for name, column, kind in zip_longest(names, X.T, kinds):
         low, high = np.fmin.reduce(column), np.fmax.reduce(column)

@@ -88,7 +88,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--categories", metavar="A,B", help="columns of text or codes to use as categories")
     add("--weights", metavar="COLUMN", help="the column with the weight of each row")
     add("--method", choices=["copula", "mm"], default="copula", help="mm is the paper's algorithm")
-    add("--copula", metavar="FAMILY", help="gaussian, student, clayton, gumbel, frank, ...")
+    add(
+        "--copula",
+        metavar="FAMILY",
+        help="student, gaussian, factor (many columns), vine, auto, ...",
+    )
     add("--seed", type=_whole, default=0, help="for the random starts (default 0)")
     add("--jobs", type=_whole, default=1, help="processes; 0 for one per core (default 1)")
     add("--bootstrap", type=_resamples, metavar="N", help="intervals from N refits; 200 will do")
@@ -242,6 +246,7 @@ _REWORDINGS = {
     r"\b(Drop it|Leave one out)\.$": r"\1 with --exclude.",
     r"\bn_samples=(\d+) for": r"\1 for",
     r"kinds=\{'(.*?)': 'nominal'\}": r"--categories \1",
+    r"CopulaMixture with (?=copula)": "",
     r"\bcopula=['\"](\w+)['\"]": r"--copula \1",
     r"^Glyph \d+ .* missing from.*": "The font of the figures lacks some characters of the names.",
 }
@@ -289,7 +294,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error", f"{error.filename}: {error.strerror}." if error.filename else error)
     except MemoryError:
         _say("error", "Out of memory. Use fewer rows or columns.")
-    except ValueError as error:
+    except (ValueError, ImportError) as error:
         _say("error", _reword(str(error)))
     except Exception as error:
         _say("error", f"{type(error).__name__}: {error}")

@@ -20,6 +20,7 @@ from sklearn.utils import gen_batches
 from .base import BaseMixture, weighted_logs
 from .checks import column_names
 from .coding import by_position, check_possible, codes, declared_bounds, kinds_of, levels_of
+from .descent.factor import FactorLaw
 from .descent.laws import GaussianLaw, Law, patterns
 from .descent.recorded import RecordedCluster, as_recorded
 
@@ -80,6 +81,8 @@ def _tabulated(law: Law, z: np.ndarray, k: int) -> _Histograms:
 
 def score_given(law: Law, z: np.ndarray, k: int) -> Any:
     "The law of score k given the scores in `z`, of shape (d, n). It has pdf, cdf and ppf."
+    if isinstance(law, FactorLaw):
+        return law.given(z, k)
     return _regression(law, z, k) if isinstance(law, GaussianLaw) else _tabulated(law, z, k)
 
 # %% ../nbs/08c_conditional.ipynb #c77da5b0

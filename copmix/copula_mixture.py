@@ -8,17 +8,17 @@ __all__ = ['CopulaMixture']
 # %% ../nbs/07g_copula_mixture.ipynb #8fb7a7bd
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
-from .base import BaseMixture
+from .base import CountedMixture
 from .checks import check_number, check_spread, column_names, generator, row_weights
 from copmix.coding import (
     check_possible,
@@ -30,10 +30,11 @@ from copmix.coding import (
     read_rows,
 )
 from .conditional import best_guess, conditional, draw_gaps, given_row, marginals
-from .copulas import FAMILIES, Copula, Student, get_copula, refuse_negative
+from .copulas import FAMILIES, Copula, Factor, Student, Vine, get_copula, refuse_negative
 from .descent.cells import Cells
 from .descent.component import n_parameters, score
-from .descent.laws import blank_law
+from .descent.factor import WIDE, wide_start
+from .descent.laws import blank_law, patterns
 from .descent.recorded import RecordedCluster, bends, split
 from .descent.search import best_families, search
 from .descent.shares import Tables, copies
@@ -75,7 +76,7 @@ def _known(known_labels: ArrayLike | None, n: int, m: int) -> np.ndarray:
     return known.astype(int)
 
 # %% ../nbs/07g_copula_mixture.ipynb #c7308113
-class CopulaMixture(BaseMixture):
+class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
 
     Columns may be measurements, counts or categories. Cells may be missing, in `fit` and
@@ -87,7 +88,9 @@ class CopulaMixture(BaseMixture):
         The number of clusters.
     copula : str or Copula
         "student", "gaussian", "clayton", "gumbel", "frank" or "independence"; for two columns
-        also "fgm" or "longla"; "auto" to choose for each component; or a member of any family.
+        also "fgm" or "longla"; "auto" to choose among those for each component; "factor" for
+        many columns, even more than rows; "vine" for a family for each pair of columns, which
+        needs the extra [vine]; or a member of any family.
     bandwidth : {"auto", "silverman"}, float or array of shape (n_features,)
         The standard deviation of the smoothing noise; a larger one gives smoother marginals.
         "auto" is 4.5% of each cluster's spread and "silverman" is Silverman's share of it. Numbers
@@ -107,7 +110,8 @@ class CopulaMixture(BaseMixture):
     max_iter : int
         The most steps from the chosen start.
     tol : float
-        Stop when a step lowers the objective by less than this.
+        Stop when a step lowers the objective by less than this; with `copula="factor"`, by less
+        than this for each column.
     n_jobs : int, optional
         Workers for the starts, through joblib. The result does not depend on it.
     random_state : int or Generator, optional
@@ -204,6 +208,16 @@ class CopulaMixture(BaseMixture):
         "For each column, whether it is of this kind."
         return np.array(self.kinds_) == kind
 
+    @property
+    def _is_factor(self) -> bool:
+        return self.copula == "factor" or isinstance(self.copula, Factor)
+
+    def _check_spread(self, rows: np.ndarray, m: int) -> None:
+        check_spread(rows, column_names(self), m, self.kinds_, wide=self._is_factor)
+
+    def _settled(self, previous: float, loss: float) -> bool:
+        return abs(previous - loss) < self.tol * (self.n_features_in_ if self._is_factor else 1)
+
     def _families(self, d: int) -> list[Copula]:
         if isinstance(self.copula, str) and self.copula == "auto":
             every = [family() for family in FAMILIES.values() if d == 2 or not family.bivariate]
@@ -220,7 +234,8 @@ class CopulaMixture(BaseMixture):
         measured, levels = split(X, nominal)
         size = weights.sum() / self.n_components
         bandwidths, epsilon = _smoothing(self.bandwidth, X.shape[1], size)
-        cells = Cells.of(measured, weights, bandwidths[~nominal], declared_bounds(self)[~nominal])
+        bounds, is_wide = declared_bounds(self)[~nominal], measured.shape[1] >= WIDE
+        cells = Cells.of(measured, weights, bandwidths[~nominal], bounds, coarse=is_wide)
         tables = Tables.even([len(self.categories_[k]) for k in np.flatnonzero(nominal)])
         return Problem.of(replace(cells, codes=levels, tables=tables), weights, known, epsilon)
 
@@ -232,16 +247,25 @@ class CopulaMixture(BaseMixture):
         given = None if isinstance(self.init, str) else starting_posteriors(self.init, X, m, rng)
         if not used.all():
             X, weights, known = X[used], weights[used], known[used]
-            check_spread(X, column_names(self), m, self.kinds_)
+            self._check_spread(X, m)
+        if isinstance(families[0], Vine) and d > 1:
+            for seen, _ in patterns(X[:, ~self._is("nominal")]):
+                families[0].margin(seen)  # refuses the gaps that it cannot take, before any work
+        if d >= WIDE and not self._is_factor:
+            warn(f"With {d} columns this family is slow, and may overfit. Try copula='factor'.")
         problem, place = self._problem(X, weights, known)
-        if given is None:
-            found = search(problem, m, str(self.init), self.n_init, self.n_jobs, rng)
-            if [type(family) for family in families] == [Student]:
-                return found
-            start = found.posteriors
-        else:
+        find = partial(
+            search, m=m, init=str(self.init), n_init=self.n_init, n_jobs=self.n_jobs, rng=rng
+        )
+        if given is not None:
             given = np.where(known[:, None] >= 0, np.eye(m)[known], given[used])
             start = np.array([np.bincount(place, p * weights) for p in given.T]) / problem.weights
+        elif self._is_factor:
+            start = wide_start(problem, find)
+        elif [type(family) for family in families] == [Student]:
+            return find(problem)
+        else:
+            start = find(problem).posteriors
         if len(families) > 1:
             return best_families(problem, start, families, rng)
         return begin(problem, start, blank_law(families[0], d))
@@ -267,17 +291,11 @@ class CopulaMixture(BaseMixture):
         """`marginals_[j][k]` has the `pdf`, `cdf` and `ppf` of column k in component j."""
         return [marginals(self, component) for component in self.components_]
 
-    def bic(self, X: ArrayLike) -> float:
-        """The Bayesian information criterion of these rows, from N f. Lower is better."""
-        rows, first = read_rows(self, X), self.components_[0]
-        log_mixture = logsumexp(self._log_joint(rows, smoothed=True), axis=1)
-        if isinstance(first, RecordedCluster):  # a model from format 1 has no floor
-            log_mixture = np.logaddexp(log_mixture, first.cluster.log_floor(*first.split(rows)))
-        return float(self.n_parameters_ * np.log(len(rows)) - 2 * log_mixture.sum())
-
-    def icl(self, X: ArrayLike) -> float:
-        """`bic` for the rows together with their predicted labels; it favours separate clusters."""
-        return self.bic(X) - 2 * float(np.log(self.predict_proba(X).max(axis=1)).sum())
+    def _log_floor(self, X: np.ndarray) -> np.ndarray | float:
+        first = self.components_[0]
+        if not isinstance(first, RecordedCluster):
+            return -np.inf  # a model from format 1 has no floor
+        return first.cluster.log_floor(*first.split(X))
 
     def sample(
         self, n_samples: int = 1, *, random_state: Any = None, given: Mapping | None = None

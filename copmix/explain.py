@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import entr, logsumexp, softmax
 
 from .base import BaseMixture, weighted_logs
-from .checks import column_labels, column_names
+from .checks import column_labels, column_names, weighted_quantiles
 from .coding import impossible, levels_of
 from .descent.laws import patterns
 from .descent.recorded import as_recorded
@@ -25,7 +25,7 @@ def _describe(x: np.ndarray, w: np.ndarray, levels: np.ndarray | None) -> np.nda
         return np.full(2 if levels is None else len(levels), np.nan)
     if levels is not None:
         return np.bincount(x.astype(int), w, len(levels)) / w.sum()
-    low, median, high = np.quantile(x, [0.25, 0.5, 0.75], weights=w, method="inverted_cdf")
+    low, median, high = weighted_quantiles(x, w, [0.25, 0.5, 0.75])
     return np.array([median, high - low])
 
 

@@ -90,7 +90,7 @@ def marginal_scores(marginals: list[Marginal], columns: np.ndarray) -> np.ndarra
 
 def _nearest(family: Any, distance: Callable[[Copula], float]) -> Copula:
     "The member at the least distance: a coarse scan, and then a search beside the best point."
-    d, elliptical = family.dim, hasattr(family, "corr")
+    d, elliptical = family.dim, hasattr(family, "corr") and not family.structured
     if not (elliptical or hasattr(family, "bounds")):
         raise ValueError("Least squares needs a family with one parameter. Use 'likelihood'.")
     low, high = (-0.99 / (d - 1), 0.99) if elliptical else family.bounds
@@ -116,7 +116,7 @@ def fit_copula(
     """
     check_choice(criterion, "criterion", CRITERIA)
     w = grid.contains(X) * (1.0 if criterion == "least-squares" else weights)
-    if not (family.n_parameters and w.any()):
+    if not ((family.n_parameters or family.structured) and w.any()):
         return family
     z = marginal_scores(grid_marginals(grid, f), X.T).T
     if criterion == "likelihood":

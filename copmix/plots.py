@@ -26,6 +26,7 @@ from scipy.special import ndtri
 from .base import BaseMixture, weighted_logs
 from .checks import column_names
 from .coding import levels_of, ordered_columns, read_rows
+from .copulas import Copula, Vine
 from .descent.shares import copies
 from .explain import relevance
 from .resampling import Bootstrap
@@ -233,9 +234,16 @@ def _levels(density: np.ndarray) -> np.ndarray:
     return np.unique(heights[np.searchsorted(heights.cumsum(), below)])
 
 
-def _margin(model: BaseMixture, j: int, pair: Sequence[_Column]) -> Any:
-    "The copula of two columns in cluster j."
-    return model.copulas_[j].margin([ordered_columns(model).index(column.k) for column in pair])
+def _places(model: BaseMixture, pair: Sequence[_Column]) -> list[int]:
+    "The positions of two columns among those that the copulas join."
+    return [ordered_columns(model).index(column.k) for column in pair]
+
+
+def _margin(copula: Copula, places: list[int]) -> Copula:
+    "The copula of two columns. A vine's has no formula, so we fit one pair copula to its draws."
+    if isinstance(copula, Vine):
+        return Vine().fit(copula.sample(_MOST_ROWS, 0)[:, places])
+    return copula.margin(places)
 
 
 def _is_spread(column: _Column, laws: list) -> bool:
@@ -260,7 +268,9 @@ def _contours(ax: Axes, model: BaseMixture, j: int, pair: Sequence[_Column], law
     elif hasattr(model, "copulas_"):
         f, g = laws[a.k], laws[b.k]
         u = _grid(f.cdf(x), g.cdf(y)).clip(1e-9, 1 - 1e-9)
-        density = np.exp(_margin(model, j, pair).logpdf(u)) * _grid(f.pdf(x), g.pdf(y)).prod(axis=1)
+        density = np.exp(_margin(model.copulas_[j], _places(model, pair)).logpdf(u)) * _grid(
+            f.pdf(x), g.pdf(y)
+        ).prod(axis=1)
     else:
         return
     heights = density.reshape(_NODES, _NODES) * np.outer(b.stretch(y), a.stretch(x))
@@ -395,11 +405,13 @@ def plot_copulas(
     nodes = _grid(side, side)
     ax, panels = _panels(ax, len(names))
     for j, (panel, name) in enumerate(zip(panels, names)):
-        a, b = max(pairs, key=lambda pair: abs(_margin(model, j, pair).tau))
+        copula = model.copulas_[j]
+        taus = copula.taus
+        a, b = max(pairs, key=lambda pair: abs(taus[*_places(model, pair)]))
         own = pd.DataFrame(np.c_[a.x, b.x][labels == j]).dropna()
         x, y = ndtri(own.rank().to_numpy().T / (len(own) + 1))
         _scatter(panel, x, y, j)
-        margin = _margin(model, j, (a, b))
+        margin = _margin(copula, _places(model, (a, b)))
         density = np.exp(margin.logpdf_scores(nodes) - (nodes**2).sum(axis=1) / 2)
         heights = density.reshape(_NODES, _NODES)
         panel.contour(side, side, heights, _levels(heights), colors="0.3", linewidths=1)

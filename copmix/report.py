@@ -19,6 +19,7 @@ import pandas as pd
 
 import copmix
 from .base import BaseMixture
+from .checks import weighted_quantiles
 from .coding import FEW_LEVELS, read_rows
 from .explain import relevance, typicality
 from .resampling import Bootstrap
@@ -144,7 +145,7 @@ def _share(share: float) -> _Markup:
 def _quartiles(x: pd.Series, weights: pd.Series) -> _Markup:
     if not len(x):
         return _tag("td")
-    found = np.quantile(x, [0.25, 0.5, 0.75], weights=weights, method="inverted_cdf")
+    found = weighted_quantiles(x, weights, [0.25, 0.5, 0.75])
     low, median, high = map(_number, found)
     return _tag("td", f"{median} ", _tag("small", f"({low} to {high})"))
 

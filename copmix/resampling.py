@@ -19,7 +19,7 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.utils.validation import has_fit_parameter
 
 from .base import BaseMixture
-from .checks import check_number, column_names, generator, row_weights
+from .checks import check_number, column_names, generator, row_weights, weighted_quantiles
 from .coding import by_position, kinds_of, levels_of, ordered_names, read_rows
 from .jobs import attempts, warn
 from .selection import quiet_copy
@@ -40,10 +40,7 @@ def _resample(weights: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray
 # %% ../nbs/09b_resampling.ipynb #3723629d
 def _median(x: np.ndarray, w: np.ndarray) -> float:
     "(9.6), or NaN if no cell has any weight."
-    counted = ~np.isnan(x) & (w > 0)
-    if not counted.any():
-        return np.nan
-    return np.quantile(x[counted], 1 / 2, weights=w[counted], method="inverted_cdf")
+    return float(weighted_quantiles(x, w, 1 / 2))
 
 # %% ../nbs/09b_resampling.ipynb #ceb59987
 _MOST_PAIRED = 10  # columns; these already have 45 pairs
@@ -61,8 +58,9 @@ def _taus(model: BaseMixture) -> Iterator[tuple[str, list[float]]]:
     if hasattr(model, "copulas_") and len(names) > 1:
         yield "tau", [copula.tau for copula in model.copulas_]
         if 2 < len(names) <= _MOST_PAIRED:
+            taus = [copula.taus for copula in model.copulas_]
             for a, b in combinations(range(len(names)), 2):
-                yield f"tau({names[a]}, {names[b]})", [c.margin([a, b]).tau for c in model.copulas_]
+                yield f"tau({names[a]}, {names[b]})", [matrix[a, b] for matrix in taus]
 
 
 def _quantities(model: BaseMixture, X: np.ndarray, shares: np.ndarray) -> pd.Series:

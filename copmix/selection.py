@@ -14,35 +14,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
-from .base import BaseMixture, weighted_logs
-from .checks import check_number, check_spread, column_names, generator, row_weights
-from .coding import as_table, kinds_of, read_rows
+from .base import BaseMixture, checked_rows, row_terms
+from .checks import check_number, generator, row_weights
+from .coding import as_table
 from .copula_mixture import CopulaMixture
 from .descent.component import penalty
 from .descent.search import STANDARD_ERRORS, TRIAL_TOL
 from .jobs import attempts
 from .starts import standardize_columns
 
-# %% ../nbs/09a_selection.ipynb #e2653cf0
+# %% ../nbs/09a_selection.ipynb #d70f148e
 def _penalty(model: Any) -> float:
     "The penalties in the objective (7.13) of a fitted model."
-    return sum(penalty(component.cluster) for component in model.components_)
-
-
-def _row_terms(model: Any, X: Any, n: float) -> pd.DataFrame:
-    "Each row's part of (9.1) and of (9.2), when the rows weigh `n` in all."
-    rows, first = read_rows(model, X), model.components_[0]
-    joint = weighted_logs(rows, model.weights_, model.components_, smoothed=True)
-    log_mixture = logsumexp(joint, axis=1)
-    log_likelihood = np.logaddexp(log_mixture, first.cluster.log_floor(*first.split(rows)))
-    bic = model.n_parameters_ * np.log(n) / n - 2 * log_likelihood
-    log_posterior = joint.max(axis=1) - log_mixture
-    return pd.DataFrame({"bic": bic, "icl": bic - 2 * log_posterior})
+    components = model.components_ if isinstance(model, CopulaMixture) else []
+    return sum(penalty(component.cluster) for component in components)
 
 # %% ../nbs/09a_selection.ipynb #4df9433b
 def _elbows(table: pd.DataFrame, n: float) -> pd.Series:
@@ -127,8 +116,7 @@ class _Candidates:
     "The numbers of clusters to try on one table, and the fits made so far."
 
     def __init__(self, estimator: BaseMixture, X: Any, counts: list[int], sample_weight: Any):
-        rows = read_rows(reader := clone(estimator), X, reset=True)
-        check_spread(rows, column_names(reader), 1, kinds_of(reader))
+        rows = checked_rows(estimator, X)
         self.estimator, self.counts = estimator, counts
         self.X, self.view = as_table(X), standardize_columns(rows)
         self.weights = row_weights(sample_weight, len(rows))
@@ -143,7 +131,7 @@ class _Candidates:
         "Fit each model to all rows, in the place of any earlier fit of its size."
         cases = [(model, self.X, self.given) for model in models]
         for (model, note), blank in zip(attempts(_fit, cases, n_jobs, verbose), models):
-            terms = _row_terms(model, self.X, self.weights.sum()) if hasattr(model, "bic") else None
+            terms = row_terms(model, self.X, self.weights.sum()) if hasattr(model, "bic") else None
             note = f"Failed: {note}" if model is None else note
             self.fits[blank.n_components] = _Fit(model, note, isinstance(blank.init, str), terms)
 
@@ -355,6 +343,8 @@ def select_components(
     tried = _Candidates(quiet_copy(estimator, seed), X, counts, sample_weight)
     if criterion == "held_out":
         tried.fit([tried.copy(m) for m in counts], n_jobs, verbose)
+    elif not isinstance(estimator, CopulaMixture):  # it has one start, so a sketch saves nothing
+        tried.fit([tried.copy(m) for m in sorted({1, *counts})], n_jobs, verbose)
     else:
         plan = _plan(tried, criterion, n_jobs)
         for model in tqdm(plan, unit=" fits", leave=False, disable=not verbose):

@@ -58,6 +58,8 @@ website:
               - {text: The objective and its descent, href: 07e_step.ipynb}
               - {text: The search, href: 07f_search.ipynb}
               - {text: CopulaMixture, href: 07g_copula_mixture.ipynb}
+              - {text: Factor copulas, href: 07h_factor.ipynb}
+              - {text: Vines, href: 07i_vine.ipynb}
           - section: 8 · Real tables
             contents:
               - {text: Categories, href: 08a_categories.ipynb}
@@ -71,7 +73,8 @@ website:
           - section: 10 · Rivals
             contents:
               - 10a_rivals.ipynb
-              - 10b_comparison.ipynb
+              - 10b_parametric.ipynb
+              - 10c_comparison.ipynb
       - section: In use
         contents:
           - {text: Tutorial, href: 11_tutorial.ipynb}
@@ -87,6 +90,7 @@ website:
           - appendices/copula_elliptical.ipynb
           - appendices/copula_archimedean.ipynb
           - appendices/copula_perturbed.ipynb
+          - appendices/copula_factor.ipynb
           - appendices/mm_estimator.ipynb
           - appendices/checks.ipynb
           - appendices/coding.ipynb

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from scipy import stats
 from scipy.special import ndtri
 from sklearn.metrics import adjusted_rand_score as agreement
@@ -43,12 +44,12 @@ def test_column_names_pipeline_and_grid_search():
     assert search.fit(pd.DataFrame(X)).best_params_ == {"copulamixture__n_components": 3}
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(22))
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_the_objective_never_rises(seed):
     rng = np.random.default_rng(seed)
-    copula, m = [*FAMILIES, "auto"][seed % 9], rng.integers(1, 5)
-    d = 2 if copula in ("fgm", "longla") else rng.integers(1, 6)
+    copula, m = [*FAMILIES, "auto", "factor", "vine"][seed % 11], rng.integers(1, 5)
+    d = 2 if copula in ("fgm", "longla") else rng.integers(1, 4 if copula == "vine" else 6)
     rows = np.exp(rng.normal(size=(200, d)) + rng.normal(size=(200, 1))).round(seed % 3 + 1)
     rows[rng.random(rows.shape) < 0.1 * (seed % 2)] = np.nan
     start, rule = rng.dirichlet(np.ones(m), 200), ["auto", "silverman", 0.5][rng.integers(3)]
@@ -58,7 +59,7 @@ def test_the_objective_never_rises(seed):
     assert m == 1 or history[-1] < history[0]
 
 
-@pytest.mark.parametrize("copula", FAMILIES)
+@pytest.mark.parametrize("copula", [*FAMILIES, "factor", "vine"])
 def test_the_density_has_mass_one_and_sample_draws_from_it(copula):
     rows = np.c_[X[:, 0], np.exp(X[:, 1] / 4)]
     model = CopulaMixture(3, copula=copula, init=LABELS, max_iter=2, tol=0, random_state=0).fit(
@@ -76,7 +77,7 @@ def test_the_density_has_mass_one_and_sample_draws_from_it(copula):
         assert (drawn < corner).all(axis=1).mean() == pytest.approx(below, abs=0.01)
 
 
-@pytest.mark.parametrize("copula", ["student", "gaussian", "frank"])
+@pytest.mark.parametrize("copula", ["student", "gaussian", "frank", "factor", "vine"])
 def test_a_missing_cell_is_integrated_out(copula):
     rng = np.random.default_rng(0)
     rows = rng.gamma(4, size=(300, 3)) + rng.gamma(4, size=(300, 1))
@@ -87,7 +88,7 @@ def test_a_missing_cell_is_integrated_out(copula):
     assert model.predict_proba([[np.nan] * 3])[0] == pytest.approx(model.weights_)
 
 
-@pytest.mark.parametrize("copula", ["student", "gaussian"])
+@pytest.mark.parametrize("copula", ["student", "gaussian", "factor"])
 def test_rows_with_missing_cells_inform_the_fit(copula):
     rows = ndtri(Gaussian(0.8).sample(3000, 0))
     rows[rows[:, 0] > 0.3, 1] = np.nan  # the cells that are left have a median of -0.45
@@ -96,7 +97,7 @@ def test_rows_with_missing_cells_inform_the_fit(copula):
     assert model.copulas_[0].corr[0, 1] == pytest.approx(0.8, abs=0.04)
 
 
-@pytest.mark.parametrize("copula", ["student", "gumbel"])
+@pytest.mark.parametrize("copula", ["student", "gumbel", "factor"])
 def test_no_row_need_be_complete(copula):
     rng, labels = np.random.default_rng(0), np.arange(300) % 2
     rows = rng.normal(size=(300, 4)) + 6 * labels[:, None]
@@ -182,13 +183,14 @@ def test_a_rare_group_gets_its_component():
 
 def test_restarts_differ_and_workers_change_nothing(monkeypatch):
     cloud = np.random.default_rng(0).normal(size=(150, 3))
-    in_parallel = CopulaMixture(3, n_init=3, n_jobs=2, random_state=0).fit(cloud)
+    with parallel_config("threading"):  # test_dask.py tries other processes
+        in_parallel = CopulaMixture(3, n_init=3, n_jobs=2, random_state=0).fit(cloud)
     assert CopulaMixture(3, n_init=3, random_state=0).fit(cloud).score(X[:, [0, 1, 1]]) == (
         in_parallel.score(X[:, [0, 1, 1]])
     )
     starts, trial = [], copmix.descent.search.trial
     monkeypatch.setattr(
-        copmix.descent.search, "trial", lambda p, s, m: starts.append(s) or trial(p, s, m)
+        copmix.descent.search, "trial", lambda p, s, *rest: starts.append(s) or trial(p, s, *rest)
     )
     CopulaMixture(3, init="random", n_init=4, random_state=0).fit(cloud)
     assert len(starts) == 4 and max(agreement(starts[0], other) for other in starts[1:]) < 0.2
@@ -197,7 +199,7 @@ def test_restarts_differ_and_workers_change_nothing(monkeypatch):
 @pytest.mark.parametrize(
     ("options", "fit", "message"),
     [
-        ({"copula": "vine"}, {}, "Unknown copula family 'vine'"),
+        ({"copula": "joe"}, {}, "Unknown copula family 'joe'"),
         ({"bandwidth": -1}, {}, "bandwidth must be"),
         ({"bandwidth": [1, 2, 3]}, {}, "bandwidth must be"),
         ({"bandwidth": "wide"}, {}, "bandwidth must be"),

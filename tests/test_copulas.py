@@ -17,6 +17,7 @@ from copmix.copulas import (
     FGM,
     Clayton,
     Copula,
+    Factor,
     Frank,
     Gaussian,
     Gumbel,
@@ -24,6 +25,7 @@ from copmix.copulas import (
     Longla,
     OneParameter,
     Student,
+    Vine,
     get_copula,
 )
 
@@ -39,6 +41,10 @@ def label(copula):
 ORDINARY = [FGM(-0.6), Longla(0.5), Frank(-5), Gaussian(-0.7), Student(0.5, 4)]
 ORDINARY += [family(3, dim=d) for family in (Clayton, Gumbel, Frank) for d in (2, 30)]
 ORDINARY += [Gaussian(equicorrelation(0.5, 30)), Student(equicorrelation(0.5, 30), 4)]
+ORDINARY += [
+    Factor(np.full((30, 1), 0.7), 4),
+    Vine(partners=[[2]], pairs=[[("gumbel", 90, [2.0])]]),
+]
 ENDS = [family(end) for family in (FGM, Longla, Frank) for end in family().bounds]
 ENDS += [
     f(end, dim=d) for f in (Clayton, Gumbel, Frank) for d in (3, 60) for end in f(dim=d).bounds
@@ -127,7 +133,7 @@ def test_sample_has_uniform_margins_and_a_fit_recovers_tau(copula):
     assert min(stats.kstest(u[:, k], "uniform").pvalue for k in (0, -1)) > 1e-4
     error = 0.06 * (1 - abs(copula.tau)) ** 0.5 + 1e-4
     assert stats.kendalltau(u[:, 0], u[:, -1]).statistic == pytest.approx(copula.tau, abs=error)
-    fitted = FAMILIES[copula.name]().fit(u)
+    fitted = get_copula(copula.name, 2).fit(u)
     assert fitted.dim == copula.dim and fitted.tau == pytest.approx(copula.tau, abs=error)
 
 
@@ -145,7 +151,7 @@ def test_student_finds_its_degrees_of_freedom_from_any_start(start):
     assert Student(df=start).fit(light.sample(3000, 0)).df > 30
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", [*FAMILIES, "factor", "vine"])
 def test_weights_count_as_repeated_rows_on_any_scale(name):
     u, counts = Gaussian(0.2).sample(300, 3), np.random.default_rng(3).integers(4, size=300)
     repeated = get_copula(name, 2).fit(np.repeat(u, counts, axis=0)).logpdf(u)
@@ -154,11 +160,11 @@ def test_weights_count_as_repeated_rows_on_any_scale(name):
         assert weighted == pytest.approx(repeated, abs=1e-4)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", [*FAMILIES, "factor", "vine"])
 def test_neutral_members_and_single_columns(name):
     neutral, u = get_copula(name, 2), Gaussian(0.5).sample(50, 4)
     assert neutral.name == name and neutral.tau == 0
-    assert name == "student" or np.allclose(neutral.logpdf(u), 0)
+    assert name in ("student", "factor") or np.allclose(neutral.logpdf(u), 0)
     assert neutral.fit(u[:, :1]) == neutral.margin([1]) == Independence(1)
     fitted = neutral.fit(u)
     assert np.array_equal(pickle.loads(pickle.dumps(fitted)).logpdf(u), fitted.logpdf(u))
@@ -220,6 +226,12 @@ HALVES = np.full((3, 2), 0.5)
         (lambda: Gaussian([[1, 0.5], [0.1, 1]]), "symmetric"),
         (lambda: Gaussian(2 * np.eye(2)), "diagonal"),
         (lambda: Gaussian(equicorrelation(-0.6, 3)), "positive definite"),
+        (lambda: Factor([[0.8, 0.7], [0.1, 0.1]]), "add up to less than 1"),
+        (lambda: Factor([0.5, 0.5]), "a column for each factor"),
+        (lambda: Factor(df=0), "df must be"),
+        (lambda: Vine([0, 1]), "not the trees of a vine"),
+        (lambda: Vine([1, 2], [[3]], [[("frank", 0, [2])]]), "not the trees"),
+        (lambda: Vine([1, 2, 3], [[3]], [[("frank", 0, [2])]]), "not the trees"),
         (lambda: Student(0, 0), "df must be"),
         (lambda: Student(0, np.inf), "use Gaussian"),
         (lambda: Gaussian().logpdf([[0.5, 1.1]]), "between 0 and 1"),

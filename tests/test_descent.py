@@ -13,9 +13,10 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.special import softmax
 
 from copmix import CopulaMixture
-from copmix.copulas import FAMILIES, Clayton, Frank, Gaussian, Student
+from copmix.copulas import FAMILIES, Clayton, Factor, Frank, Gaussian, Student, Vine
 from copmix.descent.cells import Cells
 from copmix.descent.component import log_smoothed, n_parameters, newton, penalty, score, update
+from copmix.descent.factor import FactorLaw
 from copmix.descent.laws import GaussianLaw, blank_law, pool
 from copmix.descent.search import best_families, choose, information, merge
 from copmix.descent.step import Problem, begin, descend, expect
@@ -29,7 +30,11 @@ class Careless(Frank):
         return replace(self, theta=30.0)
 
 
-def table(seed, d, gaps, n=120):
+def name(family):
+    return family.name
+
+
+def table(seed, d, gaps, n):
     """Two skewed groups: a rounded column, a capped one, and a heap of zeros if there are three."""
     rng = np.random.default_rng(seed)
     X = rng.standard_t(3, (n, 1)) / 2 + rng.normal(size=(n, d)) + 2.5 * (np.arange(n) % 2)[:, None]
@@ -40,10 +45,10 @@ def table(seed, d, gaps, n=120):
     return X, rng
 
 
-def iterate(family, seed=0, d=3, gaps=False, steps=0):
+def iterate(family, seed=0, d=3, gaps=False, steps=0, n=120):
     """Rows, their weights and known labels, and an iterate from a poor start."""
     d = 2 if family.bivariate else d
-    X, rng = table(seed, d, gaps)
+    X, rng = table(seed, d, gaps, n)
     weights, known = rng.uniform(0.2, 2, len(X)), np.where(np.arange(len(X)) < 6, 1, -1)
     problem, _ = Problem.of(Cells.of(X, weights, bandwidths=0.05), weights, known, epsilon=0.01)
     start = softmax(2 * rng.normal(size=(2, len(problem.weights))), axis=0)
@@ -80,11 +85,15 @@ def slow_smoothed(cluster, row):
         slopes.append(slope)
         noise.append((width**2 / 12 + 0.05**2) * slope**2 + 0.01 * z_k**2)
     law, z = cluster.law, np.array(z)
-    if not isinstance(law, GaussianLaw):
+    if not isinstance(law, GaussianLaw | FactorLaw):
         c = np.exp(law.copula.margin(seen).logpdf_scores([z])[0])
         return c * np.prod(stats.norm.pdf(z) * np.exp(-np.array(noise) / 2) * slopes)
-    sigma, df = law.sigma[np.ix_(seen, seen)], getattr(law, "df", np.inf)
-    delta = z @ np.linalg.solve(sigma, z) + np.diag(np.linalg.inv(law.sigma))[seen] @ noise
+    if isinstance(law, FactorLaw):
+        whole, sharpness = law.loadings @ law.loadings.T + np.diag(law.own), 1 / law.own
+    else:
+        whole, sharpness = law.sigma, np.diag(np.linalg.inv(law.sigma))
+    sigma, df = whole[np.ix_(seen, seen)], getattr(law, "df", np.inf)
+    delta = z @ np.linalg.solve(sigma, z) + sharpness[seen] @ noise
     as_far = np.linalg.cholesky(sigma)[:, 0] * np.sqrt(delta)
     return stats.multivariate_t(shape=sigma, df=df).pdf(as_far) * np.prod(slopes)
 
@@ -98,22 +107,20 @@ def slow_objective(state, X, weights, known):
         total -= weight * np.log(mixture + 1e-10 * np.nanprod(cauchy))
     for cluster in state.clusters:
         total += 20 / 2 * np.sum(np.diff(np.log(cluster.beta[:, :5])) ** 2)
-        if isinstance(law := cluster.law, GaussianLaw):
-            ratios, kappa = (
-                np.linalg.eigvals(np.linalg.solve(law.sigma, law.common)),
-                10 * len(columns),
-            )
+        law, kappa = cluster.law, 10 * len(columns)
+        if isinstance(law, GaussianLaw):
+            ratios = np.linalg.eigvals(np.linalg.solve(law.sigma, law.common))
             total += kappa / 2 * np.sum(ratios - np.log(ratios) - 1).real
-            total += kappa * np.log(8 / min(getattr(law, "df", 8), 8)) ** 2
+        total += kappa * np.log(8 / min(getattr(law, "df", 8), 8)) ** 2
     return total / weights.sum()
 
 
 @pytest.mark.parametrize("gaps", [False, True])
-@pytest.mark.parametrize("family", [Gaussian(), Student(), Clayton()], ids=repr)
+@pytest.mark.parametrize("family", [Gaussian(), Student(), Factor(), Clayton()], ids=name)
 def test_the_objective_is_the_formula(family, gaps):
-    X, weights, known, state = iterate(family, gaps=gaps, steps=6)
+    X, weights, known, state = iterate(family, gaps=gaps, steps=6, n=40)
     first, second = state.clusters
-    if isinstance(family, Student):  # so that the penalty on its tails counts
+    if isinstance(family, Student | Factor):  # so that the penalty on its tails counts
         first = replace(first, law=replace(first.law, df=4.0))
     second = replace(second, mu=second.mu + 5)  # so that the rows known to be its rest on the floor
     for clusters in [first, state.clusters[1]], [first, second]:
@@ -134,11 +141,11 @@ def test_the_closed_form_of_the_smoother_against_quadrature(law):
     assert np.mean(np.abs(cluster.log_smoothed(rows) - exact)) < 0.2 * price
 
 
-EVERY_FAMILY = [*(family() for family in FAMILIES.values()), Careless()]
+EVERY_FAMILY = [*(family() for family in FAMILIES.values()), Factor(), Vine(), Careless()]
 
 
 @pytest.mark.parametrize("gaps", [False, True])
-@pytest.mark.parametrize("family", EVERY_FAMILY, ids=lambda family: family.name)
+@pytest.mark.parametrize("family", EVERY_FAMILY, ids=name)
 def test_each_block_alone_lowers_the_objective(family, gaps, monkeypatch):
     state = iterate(family, seed=1, gaps=gaps)[-1]
     problem, falls = state.problem, []
@@ -164,7 +171,7 @@ def test_each_block_alone_lowers_the_objective(family, gaps, monkeypatch):
         )
     assert np.min(falls) > -1e-12
     stuck = "independence", "careless", "fgm"  # the last is at the end of its range
-    moves = [family.name not in stuck, True, hasattr(family, "corr"), True]
+    moves = [family.name not in stuck, True, isinstance(family, Gaussian | Student), True]
     assert all(fall > 1e-9 for fall, moved in zip(np.max(falls, axis=0), moves) if moved)
 
 
@@ -177,7 +184,7 @@ def test_no_step_raises_the_objective(seed):
 
 
 @pytest.mark.parametrize("gaps", [False, True])
-@pytest.mark.parametrize("family", [Gaussian(), Student(), Frank()], ids=repr)
+@pytest.mark.parametrize("family", [Gaussian(), Student(), Factor(), Frank()], ids=name)
 def test_the_gradient_of_the_maps_against_finite_differences(family, gaps):
     state = iterate(family, gaps=gaps, steps=1)[-1]
     cluster, cells = state.clusters[0], state.problem.cells

@@ -42,13 +42,22 @@ def test_an_installed_copy_clusters_a_file(origin, tmp_path):
     run(sys.executable, "-m", "pip", "install", *offline, "--target", site, origin(source))
     assert (site / "copmix" / "py.typed").exists()
 
-    for name in "nbdev", "fastcore", "IPython", "jupyterlab":  # as if they were not installed
+    for name in (
+        "nbdev",
+        "fastcore",
+        "IPython",
+        "jupyterlab",
+        "pyvinecopulib",
+    ):  # as if they were not installed
         (site / f"{name}.py").write_text("raise ImportError")
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     load_iris(as_frame=True).data.iloc[:, [0, 2]].to_csv(tmp_path / "iris.csv", index=False)
     command = "fit iris.csv -m 3 --method mm -o out.csv".split()
-    run(sys.executable, site / "bin" / "copmix", *command, **outside)
+    script = f"""
+import runpy, copmix, copmix.rivals
+from copmix import *
+assert copmix.plots.__file__.startswith({str(site)!r})
+runpy.run_path({str(site / "bin" / "copmix")!r}, run_name="__main__")
+"""
+    run(sys.executable, "-c", script, *command, **outside)
     assert pd.read_csv(tmp_path / "out.csv").cluster.nunique() == 3
-
-    everything = "from copmix import *; import copmix; copmix.rivals; print(copmix.plots.__file__)"
-    assert run(sys.executable, "-c", everything, **outside).startswith(str(site))

@@ -16,7 +16,7 @@ LAYERS = [
     PAPER,
     "descent",
     "copula_mixture conditional explain scores",
-    "selection resampling rivals",
+    "selection resampling rivals parametric",
     "tables storage plots",
     "cli report",
 ]

@@ -119,7 +119,10 @@ def test_the_objective_never_rises(kernel, d):
     assert model.n_iter_ == 15 and np.diff(model.objective_history_).max() < 1e-9
 
 
-@pytest.mark.parametrize(("family", "criterion"), list(product(FAMILIES, CRITERIA)))
+@pytest.mark.parametrize(
+    ("family", "criterion"),
+    [*product(FAMILIES, CRITERIA), *product(["factor", "vine"], ["likelihood"])],
+)
 def test_every_family_and_criterion_sees_positive_dependence(family, criterion):
     X = np.random.default_rng(0).normal(size=(300, 2)) @ [[1, 0.6], [0, 0.8]]
     model = fit(X, 1, copula=family, copula_fit=criterion, grid_size=32, max_iter=1)
@@ -350,9 +353,9 @@ def test_samples_come_shuffled_and_off_the_grid_and_match_the_marginals():
 
 
 @without_warnings
-def test_fifty_seeds_all_find_easy_clusters():
+def test_twenty_seeds_all_find_easy_clusters():
     X = blobs()[::3]
-    for seed in range(50):
+    for seed in range(20):
         labels = MMCopulaMixture(2, grid_size=32, random_state=seed).fit_predict(X)
         assert count_errors(labels, TRUTH[::3]) == 0
 

@@ -188,7 +188,7 @@ def test_only_meaningful_attributes(model):
         assert hasattr(model, name) != isinstance(model, ICAMixture)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [*FAMILIES, "factor", "vine"])
 @pytest.mark.parametrize("rival", [LevineMazo, LocationScale])
 def test_every_family(rival, family):
     fit = rival(2, copula=family, max_iter=2, tol=0, random_state=0).fit(two_groups()[0])

@@ -35,7 +35,7 @@ def path(tmp_path):
 @pytest.mark.parametrize(
     "model",
     [
-        *(CopulaMixture(2, copula=name, init=GROUPS) for name in FAMILIES),
+        *(CopulaMixture(2, copula=name, init=GROUPS) for name in [*FAMILIES, "factor", "vine"]),
         CopulaMixture(2, copula=Student(0.3, 5), bandwidth=(0.5, 1), n_init=1, tol=np.inf),
         CopulaMixture(2, init=pd.Series(GROUPS), random_state=np.random.default_rng(1)),
         CopulaMixture(np.int64(1), random_state=np.random.RandomState(1)),

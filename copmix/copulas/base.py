@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/appendices/copula_base.ipynb #bf476607
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import combinations
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -19,6 +20,7 @@ from scipy.special import ndtr, ndtri
 # %% ../../nbs/appendices/copula_base.ipynb #efa758ed
 _EDGE = 2.0**-53  # the distance from 1 to the float below it
 _NEGLIGIBLE = 1e-12  # a row with less than this share of the largest weight is left out of a fit
+FAINT = 1e-4  # and a slow fit may leave out those with less than this
 FARTHEST = 1e6  # scores are cut here, so that their squares stay finite
 
 
@@ -29,7 +31,7 @@ def _normal_scores(u: ArrayLike) -> np.ndarray:
     return ndtri(np.where(u == 0, _EDGE, np.minimum(u, 1 - _EDGE)))
 
 
-def _uniforms(z: np.ndarray) -> np.ndarray:
+def uniforms(z: np.ndarray) -> np.ndarray:
     return np.clip(ndtr(z), _EDGE, 1 - _EDGE)
 
 
@@ -51,6 +53,7 @@ class Copula:
 
     dim: int
     bivariate: ClassVar[bool] = False
+    structured: ClassVar[bool] = False  # whether a fit also chooses how many parameters to have
 
     def __post_init__(self) -> None:
         if not isinstance(self.dim, Integral) or self.dim < 0:
@@ -75,6 +78,14 @@ class Copula:
     def tau(self) -> float:
         """Kendall's tau, averaged over the pairs of columns."""
         raise NotImplementedError(f"{type(self).__name__} must define tau.")
+
+    @property
+    def taus(self) -> np.ndarray:
+        """Kendall's tau for each pair of columns, as a matrix."""
+        found = np.eye(self.dim)
+        for a, b in combinations(range(self.dim), 2):
+            found[a, b] = found[b, a] = self.margin([a, b]).tau
+        return found
 
     @property
     def n_parameters(self) -> int:
@@ -109,7 +120,10 @@ class Copula:
             )
         w = w / w.max()
         kept = w > _NEGLIGIBLE
-        return self._neutral(d)._fit(z[kept], w[kept] / w.sum()) if d > 1 else Independence(d)
+        if d < 2:
+            return Independence(d)
+        start = self if self.structured and d == self.dim else self._neutral(d)
+        return start._fit(z[kept], w[kept] / w.sum())
 
     def margin(self, columns: ArrayLike) -> "Copula":
         """The copula of some of the columns, given by their positions or by a mask."""
@@ -125,16 +139,22 @@ class Copula:
         return getattr(self, method)
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:
-        return self._own("logpdf")(_uniforms(z))
+        return self._own("logpdf")(uniforms(z))
 
     def _fit(self, z: np.ndarray, w: np.ndarray) -> "Copula":
-        return self._own("fit")(_uniforms(z), w)
+        return self._own("fit")(uniforms(z), w)
 
     def _neutral(self: Any, dim: int) -> "Copula":
         return self if dim == self.dim else replace(self, dim=dim)
 
     def _margin(self: Any, columns: np.ndarray) -> "Copula":
         return replace(self, dim=len(columns))
+
+# %% ../../nbs/appendices/copula_base.ipynb #3af75739
+def mean_of_pairs(matrix: np.ndarray) -> float:
+    "The mean of the entries above the diagonal; 0 if there are none."
+    pairs = matrix[np.triu_indices(len(matrix), 1)]
+    return float(pairs.sum() / max(len(pairs), 1))
 
 # %% ../../nbs/appendices/copula_base.ipynb #98152f5c
 @dataclass(frozen=True)
@@ -188,7 +208,7 @@ class OneParameter(Copula):
         return self.bounds[0] == type(self).theta
 
     def _curve(self, z: np.ndarray) -> Curve:
-        u = _uniforms(z)
+        u = uniforms(z)
         return lambda theta: replace(self, theta=theta)._own("logpdf")(u)
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from .base import FARTHEST, Copula
+from .base import FARTHEST, Copula, mean_of_pairs
 
 # %% ../../nbs/appendices/copula_elliptical.ipynb #79b3781a
 _ROUND_OFF = 1e-8  # how far a given matrix may be from symmetric with a unit diagonal
@@ -50,9 +50,16 @@ class _Elliptical(Copula):
         return rng.standard_normal((n, self.dim)) @ np.linalg.cholesky(self.corr).T
 
     @property
+    def _log_det(self) -> float:
+        return -2 * np.log(np.diag(self._whitener)).sum()
+
+    @property
+    def taus(self) -> np.ndarray:
+        return 2 / np.pi * np.arcsin(np.clip(self.corr, -1, 1))
+
+    @property
     def tau(self) -> float:
-        pairs = self.corr[np.triu_indices(self.dim, 1)]
-        return float(2 / np.pi * np.arcsin(pairs).sum() / max(len(pairs), 1))
+        return mean_of_pairs(self.taus)
 
     @property
     def n_parameters(self) -> int:
@@ -85,7 +92,7 @@ class Gaussian(_Elliptical):
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:
         excess = self._distance(z) - np.einsum("ik,ik->i", z, z)
-        return np.log(np.diag(self._whitener)).sum() - excess / 2
+        return -self._log_det / 2 - excess / 2
 
     def _fit(self, z: np.ndarray, w: np.ndarray) -> Self:
         return replace(self, corr=_correlation(z, w))
@@ -108,11 +115,27 @@ def _student_spline(df: float) -> CubicSpline:
     return CubicSpline(-special.ndtri_exp(log_tail), q)
 
 
-def _student_rows(z: np.ndarray, df: float) -> tuple[np.ndarray, ...]:
+def student_rows(z: np.ndarray, df: float) -> tuple[np.ndarray, ...]:
     "logs = log(1 + y^2 / df), its largest value `top` in each row, and y / sqrt(df e^top)."
     logs = _student_spline(df)(np.abs(z.T)) ** 2
     top = logs.max(axis=0)
     return logs.T, top, np.sign(z) * np.sqrt(-np.expm1(-logs) * np.exp(logs - top)).T
+
+
+def student_log_c(
+    logs: np.ndarray, top: np.ndarray, distance: np.ndarray, log_det: float, df: float
+) -> np.ndarray:
+    "log c from the first two parts of `student_rows`, and the quadratic form of the third."
+    a, d = df / 2, logs.shape[1]
+    one, every = special.gammaln([a + 0.5, a + d / 2]) - special.gammaln(a)
+    constant = every - d * one - log_det / 2
+    joint = top + np.log(np.exp(-top) + distance)
+    return constant - (a + d / 2) * joint + (a + 0.5) * logs.sum(axis=1)
+
+
+def check_df(df: Any) -> None:
+    if not (isinstance(df, Real) and 1 <= float(df) <= 1e6):
+        raise ValueError(f"df must be from 1 to 1e6, not {df!r}. Beyond, use Gaussian.")
 
 # %% ../../nbs/appendices/copula_elliptical.ipynb #938db920
 _LADDER = [2 ** (k / 3) for k in range(25)]  # the degrees of freedom that a fit tries
@@ -127,8 +150,7 @@ class Student(_Elliptical):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not (isinstance(self.df, Real) and 1 <= self.df <= 1e6):
-            raise ValueError(f"df must be from 1 to 1e6, not {self.df!r}. Beyond, use Gaussian.")
+        check_df(self.df)
 
     @property
     def n_parameters(self) -> int:
@@ -140,14 +162,10 @@ class Student(_Elliptical):
         return special.stdtr(self.df, y)
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:
-        return self._from_rows(*_student_rows(z, self.df))
+        return self._from_rows(*student_rows(z, self.df))
 
     def _from_rows(self, logs: np.ndarray, top: np.ndarray, y: np.ndarray) -> np.ndarray:
-        a, d = self.df / 2, self.dim
-        one, every = special.gammaln([a + 0.5, a + d / 2]) - special.gammaln(a)
-        constant = every - d * one + np.log(np.diag(self._whitener)).sum()
-        joint = top + np.log(np.exp(-top) + self._distance(y))
-        return constant - (a + d / 2) * joint + (a + 0.5) * logs.sum(axis=1)
+        return student_log_c(logs, top, self._distance(y), self._log_det, self.df)
 
     def _fit(self, z: np.ndarray, w: np.ndarray) -> Self:
         start = _correlation(z, w)
@@ -155,7 +173,7 @@ class Student(_Elliptical):
         @cache
         def rung(k: int) -> tuple[float, Self]:
             member = replace(self, corr=start, df=_LADDER[k])
-            logs, top, y = _student_rows(z, member.df)
+            logs, top, y = student_rows(z, member.df)
             for _ in range(_PASSES):
                 reweighted = w / (np.exp(-top) + member._distance(y))
                 member = replace(member, corr=_correlation(y, reweighted))

@@ -13,6 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
+from scipy.special import ndtri
 
 from .maps import N_FUNCTIONS, N_HATS, Basis, Wall
 from .shares import Tables
@@ -27,8 +28,9 @@ def cell_widths(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
     sides = np.array([values - values[down], values[up] - values])
     reach = np.where(sides > 0, sides, np.inf).min(axis=0)
     evidence = np.sqrt(np.maximum(1 - 1 / counts, 0))
-    widest = np.ptp(np.quantile(values, [0.25, 0.75], method="inverted_cdf"))
-    finest = np.quantile(np.diff(values), 0.05, method="lower")
+    last = len(values) - 1
+    widest = values[(3 * last + 2) // 4] - values[last // 4]  # their interquartile range
+    finest = np.sort(np.diff(values))[(last - 1) // 20]  # the 5% quantile of the gaps
     return np.maximum(evidence * np.minimum(reach, widest), finest)
 
 # %% ../../nbs/07b_cells.ipynb #3d4ae2bd
@@ -43,12 +45,18 @@ def place_wall(values: np.ndarray, widths: np.ndarray, bound: float) -> Wall:
     return Wall(bound, join=halfway, end=halfway)
 
 
+_KNOT_SHARES = np.linspace(0.01, 0.99, N_HATS)
+
+
+def _running_total(x: np.ndarray) -> np.ndarray:
+    return np.concatenate([[0], x.cumsum()])
+
+
 def place_knots(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
     "Evenly spaced quantiles of the distinct values, each counted by its share."
     middles = (values[1:] + values[:-1]) / 2
-    edges = np.r_[2 * values[0] - middles[0], middles, 2 * values[-1] - middles[-1]]
-    below = np.r_[0, shares.cumsum()] / shares.sum()
-    return np.interp(np.linspace(0.01, 0.99, N_HATS), below, edges)
+    edges = np.concatenate([2 * values[:1] - middles[0], middles, 2 * values[-1:] - middles[-1]])
+    return np.interp(_KNOT_SHARES, _running_total(shares) / shares.sum(), edges)
 
 # %% ../../nbs/07b_cells.ipynb #743b3bd3
 @dataclass(frozen=True, eq=False)
@@ -81,33 +89,35 @@ class Column:
     def knotted(self, values: np.ndarray, shares: np.ndarray) -> Self:
         "The same column, with knots for a cluster that has these shares of the distinct values."
         knots = place_knots(values, shares)
-        shortfall = np.r_[0, np.maximum(self.widths[-1] - np.diff(knots), 0).cumsum()]
+        shortfall = _running_total(np.maximum(self.widths[-1] - np.diff(knots), 0))
         spread_out = knots + shortfall - shortfall[N_HATS // 2]
         return replace(self, basis=replace(self.basis, knots=spread_out))
 
 # %% ../../nbs/07b_cells.ipynb #9037e231
 MOST_LEVELS = 4096
+_COARSE, _FEWEST_LEVELS = 4, 128  # the work on the levels is then about that on the cells
 
 
 def survey(
-    x: np.ndarray, weights: np.ndarray, bandwidth: float, bounds: np.ndarray
+    x: np.ndarray, weights: np.ndarray, bandwidth: float, bounds: np.ndarray, coarse: bool
 ) -> tuple[Column, np.ndarray]:
     "Describe a column, and choose its levels. The user's `bounds` are infinite if not given."
     seen = ~np.isnan(x)
     values, where = np.unique(x[seen], return_inverse=True)
     counts = np.bincount(where, weights[seen])
     widths, kept = cell_widths(values, counts), np.arange(len(values))
-    if len(values) > MOST_LEVELS:
+    most = np.clip(len(values) // _COARSE, _FEWEST_LEVELS, MOST_LEVELS) if coarse else MOST_LEVELS
+    if len(values) > most:
         shares = counts.cumsum() / counts.cumsum()[-1]
-        quantiles = np.searchsorted(shares, np.linspace(0, 1, MOST_LEVELS // 2))
-        gaps = np.argsort(np.diff(values))[-MOST_LEVELS // 4 :]
-        kept = np.unique(np.r_[quantiles, gaps, gaps + 1])
+        quantiles = np.searchsorted(shares, np.linspace(0, 1, most // 2))
+        gaps = np.argsort(np.diff(values))[-(most // 4) :]
+        kept = np.unique(np.concatenate([quantiles, gaps, gaps + 1]))
     low = 0.0 if bounds[0] == -np.inf and values[0] >= 0 else bounds[0]
     lower = place_wall(values, widths, low)
     upper = place_wall(-values[::-1], widths[::-1], -bounds[1])
     basis = Basis(place_knots(values, np.ones(len(values))), lower, upper)
     tied = kept[widths[kept] > widths.min()]
-    cells = values[tied], np.r_[widths[tied], widths.min()]
+    cells = values[tied], np.append(widths[tied], widths.min())
     return Column(basis, *cells, bandwidth, np.median(values), basis.span), values[kept]
 
 
@@ -125,17 +135,22 @@ class Cells:
 
     @classmethod
     def of(
-        cls, X: np.ndarray, weights: np.ndarray, bandwidths: Any = 0, bounds: Any = None
+        cls,
+        X: np.ndarray,
+        weights: np.ndarray,
+        bandwidths: Any = 0,
+        bounds: Any = None,
+        coarse: bool = False,
     ) -> Self:
         bandwidths = np.broadcast_to(bandwidths, X.shape[1])
         bounds = np.tile([-np.inf, np.inf], (X.shape[1], 1)) if bounds is None else bounds
-        surveys = list(map(survey, X.T, repeat(weights), bandwidths, bounds))
+        surveys = list(map(survey, X.T, repeat(weights), bandwidths, bounds, repeat(coarse)))
         columns, kept = tuple(column for column, _ in surveys), [values for _, values in surveys]
         size = max(map(len, kept), default=0) + 1
         levels, variance = np.empty((2, len(columns), size))
         index = np.empty(X.T.shape, np.intp)
         for k, (x, values) in enumerate(zip(X.T, kept)):
-            levels[k] = np.pad(values, (0, size - len(values)), "edge")
+            levels[k, : len(values)], levels[k, len(values) :] = values, values[-1]
             variance[k] = columns[k].variance(levels[k])
             nearest = np.searchsorted((values[1:] + values[:-1]) / 2, x)
             index[k] = k * size + np.where(np.isnan(x), size - 1, nearest)
@@ -181,3 +196,9 @@ class Cells:
             return (self._transposed @ weights).reshape(self.levels.shape)
         sums = np.bincount(self.index.ravel(), weights.ravel(), self.levels.size)
         return sums.reshape(self.levels.shape)
+
+    def rank_scores(self, weights: np.ndarray) -> np.ndarray:
+        "The normal score of each cell's rank among the weighted rows, or NaN: shape (d, n)."
+        rows = self.tally(weights)
+        ranks = rows.cumsum(axis=1) - rows / 2 + 1 / 2
+        return self.read(ndtri(ranks / (rows.sum(axis=1, keepdims=True) + 1)), missing=np.nan)

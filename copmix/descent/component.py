@@ -150,15 +150,15 @@ def newton(cluster: Cluster, cells: Cells, w: np.ndarray, at: Scored) -> Newton:
     by_slope = sharp * cells.variance * slope - rows / slope
     gradient = beta * (_sum(psi, by_score) + _sum(psi_slope, by_slope))
 
-    curvature = law.curvature + cluster.epsilon * np.diag(law.sharpness)
-    second = _products(psi, trusted * np.diag(curvature)[:, None])
+    curvature = law.curvature + cluster.epsilon * law.sharpness
+    second = _products(psi, trusted * curvature[:, None])
     second += _products(psi_slope, sharp * cells.variance + rows / slope**2)
     information = second * beta[:, :, None] * beta[:, None, :]
 
     stiffness = STIFFNESS * _BENDS.T @ _BENDS
     diagonal = (np.abs(gradient) + _RIDGE)[..., None] * np.eye(len(stiffness))
     gradient += np.log(beta) @ stiffness
-    shift = np.linalg.solve(curvature, by_score.sum(axis=1)) / wr.sum()
+    shift = law.solve(cluster.epsilon, by_score.sum(axis=1)) / wr.sum()
     log_joint = law.log_density + cluster.tables.log_mass(cells.codes)
     cost = penalty(cluster) - w @ log_joint - np.vdot(rows, np.log(slope))  # (7.10)
     return Newton(cost, gradient, information, information + stiffness + diagonal, centre, shift)

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/07c_laws.ipynb #8bc1e0d0
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, Self
@@ -25,7 +25,8 @@ class Derivatives(NamedTuple):
     pull: np.ndarray  # (d, n): minus its derivative in each score is trust * pull
     trust: np.ndarray | float  # (n,): the r of (7.8), and 1 for other laws
     sharpness: np.ndarray  # (d,): minus its derivative in a cell's noise is trust * sharpness / 2
-    curvature: np.ndarray  # (d, d): about minus its second derivative in the scores, over trust
+    curvature: np.ndarray  # (d,): the diagonal of a matrix C, about minus its Hessian over trust
+    solve: Callable  # (epsilon, g) -> the x for which (C + epsilon diag(sharpness)) x = g
 
 
 class Law(Protocol):
@@ -50,6 +51,10 @@ class Law(Protocol):
 
     def update(self, z: np.ndarray, noise: np.ndarray, w: np.ndarray) -> Self:
         "A law for which `penalty - w @ log_density` is no higher."
+
+    def choose(self, z: np.ndarray, w: np.ndarray) -> Self:
+        "For a family that has a structure, the law with the one that suits these whole scores."
+        return self
 
 # %% ../../nbs/07c_laws.ipynb #ba135531
 class Filled(NamedTuple):
@@ -135,7 +140,12 @@ class GaussianLaw(Law):
         P, filled = self.precision, fill(z, self.precision)
         delta, pull = self._delta(filled, noise)
         trust = self._trust(delta, filled.dim)
-        return Derivatives(self._log_density(filled, delta), pull, trust, np.diag(P), P)
+
+        def solve(epsilon: float, g: np.ndarray) -> np.ndarray:
+            return np.linalg.solve(P + epsilon * np.diag(np.diag(P)), g)
+
+        log_density = self._log_density(filled, delta)
+        return Derivatives(log_density, pull, trust, np.diag(P), np.diag(P), solve)
 
     def update(self, z: np.ndarray, noise: np.ndarray, w: np.ndarray) -> Self:
         return self._rescatter(fill(z, self.precision, w), noise, w, w)
@@ -173,9 +183,29 @@ def pool(laws: Sequence[Law]) -> list[Law]:
     lean: dict = dict(common=common, pooling=POOLING * len(common))
     return [replace(law, **lean) if isinstance(law, GaussianLaw) else law for law in laws]
 
-# %% ../../nbs/07c_laws.ipynb #618a8f6e
+# %% ../../nbs/07c_laws.ipynb #c7363595
 _LADDER = 2 ** np.arange(1, 8.5, 0.5)
 FREE_DF = 8.0
+
+
+def student_radial(df: float, delta: np.ndarray, dim: np.ndarray | int) -> np.ndarray:
+    "Student's log density at the distance delta, for a matrix with determinant 1."
+    power = (df + dim) / 2
+    constant = gammaln(power) - gammaln(df / 2) - dim / 2 * np.log(df * np.pi)
+    return constant - power * np.log1p(delta / df)
+
+
+def tail_penalty(df: float, kappa: float) -> float:
+    return kappa * max(np.log(FREE_DF / df), 0) ** 2
+
+
+def next_df(
+    df: float, kappa: float, delta: np.ndarray, dim: np.ndarray | int, w: np.ndarray
+) -> float:
+    "Of this rung of the ladder and its neighbours, the one with the least (7.5)."
+    rung = np.abs(_LADDER - df).argmin()
+    near = _LADDER[max(rung - 1, 0) : rung + 2].tolist()
+    return min(near, key=lambda df: tail_penalty(df, kappa) - w @ student_radial(df, delta, dim))
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,11 +216,7 @@ class StudentLaw(GaussianLaw):
 
     @cached_property
     def penalty(self) -> float:
-        return super().penalty + self._tails
-
-    @property
-    def _tails(self) -> float:
-        return self.pooling * max(np.log(FREE_DF / self.df), 0) ** 2
+        return super().penalty + tail_penalty(self.df, self.pooling)
 
     @property
     def margins(self) -> tuple[np.ndarray, float]:
@@ -202,15 +228,11 @@ class StudentLaw(GaussianLaw):
     def update(self, z: np.ndarray, noise: np.ndarray, w: np.ndarray) -> Self:
         filled = fill(z, self.precision, w)
         delta, _ = self._delta(filled, noise)
-        rung = np.abs(_LADDER - self.df).argmin()
-        laws = [replace(self, df=float(df)) for df in _LADDER[max(rung - 1, 0) : rung + 2]]
-        best = min(laws, key=lambda law: law._tails - w @ law._radial(delta, filled.dim))
+        best = replace(self, df=next_df(self.df, self.pooling, delta, filled.dim, w))
         return best._rescatter(filled, noise, w, w * best._trust(delta, filled.dim))
 
     def _radial(self, delta: np.ndarray, dim: np.ndarray | int) -> np.ndarray:
-        power = (self.df + dim) / 2
-        constant = gammaln(power) - gammaln(self.df / 2) - dim / 2 * np.log(self.df * np.pi)
-        return constant - power * np.log1p(delta / self.df)
+        return student_radial(self.df, delta, dim)
 
     def _trust(self, delta: np.ndarray, dim: np.ndarray | int) -> np.ndarray:
         return (self.df + dim) / (self.df + delta)
@@ -248,7 +270,11 @@ class CopulaLaw(Law):
         for k, nudge in enumerate(_NUDGE * np.eye(len(z))):
             pull[k] -= (log_copula(self.member, z + nudge[:, None]) - log_c) / _NUDGE
         fisher = np.maximum(pull**2 @ w / w.sum(), 1)  # the mean square of a slope, for a curvature
-        return Derivatives(self.log_density(z, noise), pull, 1.0, np.ones(len(z)), np.diag(fisher))
+
+        def solve(epsilon: float, g: np.ndarray) -> np.ndarray:
+            return g / (fisher + epsilon)
+
+        return Derivatives(self.log_density(z, noise), pull, 1.0, np.ones(len(z)), fisher, solve)
 
     def update(self, z: np.ndarray, noise: np.ndarray, w: np.ndarray) -> Self:
         whole, candidates = ~np.isnan(z).any(axis=0), [self.member]
@@ -257,6 +283,9 @@ class CopulaLaw(Law):
         elif whole.any():
             candidates.append(self.member.fit_scores(z[:, whole].T, w[whole]))
         return replace(self, member=max(candidates, key=lambda c: w @ log_copula(c, z)))
+
+    def choose(self, z: np.ndarray, w: np.ndarray) -> Self:
+        return replace(self, member=self.member.fit_scores(z.T, w))
 
 
 def patterns(X: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -289,7 +318,14 @@ def _search(family: OneParameter, z: np.ndarray, w: np.ndarray) -> Copula:
     return replace(family, theta=np.sinh(minimize_scalar(cost, bounds=np.arcsinh(family.bounds)).x))
 
 
+# The families that have a law of their own, and how to make it for d columns.
+OWN_LAWS: dict[type, Callable[[int], Law]] = {
+    Gaussian: lambda d: GaussianLaw(np.eye(d), np.eye(d), 0.0),
+    Student: lambda d: StudentLaw(np.eye(d), np.eye(d), 0.0),
+}
+
+
 def blank_law(family: Copula, d: int) -> Law:
     "The law for this family, with no dependence yet."
-    kind = {Gaussian: GaussianLaw, Student: StudentLaw}.get(type(family))  # type: ignore[arg-type]
-    return kind(np.eye(d), np.eye(d), 0.0) if kind else CopulaLaw(get_copula(family, d))
+    make = OWN_LAWS.get(type(family))
+    return make(d) if make else CopulaLaw(get_copula(family, d))

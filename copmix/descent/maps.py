@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/07a_model.ipynb #3a04ba09
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,11 +20,13 @@ N_HATS = 5  # a slope for the centre, and for the shoulder and the tail on each 
 def hats(x: np.ndarray, knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     "The integral and the height of the hat on each knot, both of shape (knots, len(x))."
     left, right = knots[:-1, None], knots[1:, None]
-    ramps = np.clip((x - left) / (right - left), 0, 1)
+    ramps = ((x - left) / (right - left)).clip(0, 1)
     areas = (right - left) * ramps**2 / 2 + np.maximum(x - right, 0)
-    one, zero = np.ones_like(x), np.zeros_like(x)
-    heights = -np.diff(np.vstack([one, ramps, zero]), axis=0)
-    integrals = -np.diff(np.vstack([x - knots[0], areas, zero]), axis=0)
+    integrals, heights = np.empty((2, len(knots), len(x)))
+    integrals[0], integrals[1:] = x - knots[0], areas
+    heights[0], heights[1:] = 1, ramps
+    integrals[:-1] -= areas  # a hat is one ramp less the next
+    heights[:-1] -= ramps
     return integrals, heights
 
 # %% ../../nbs/07a_model.ipynb #262316f3
@@ -63,7 +66,7 @@ class Basis:
     lower: Wall
     upper: Wall
 
-    @property
+    @cached_property
     def span(self) -> float:
         return self.knots[-1] - self.knots[0]
 
@@ -73,8 +76,8 @@ class Basis:
         integrals, heights = hats(x, self.knots)
         (low, low_slope), (high, high_slope) = self.lower(x), self.upper(-x)
         curve, curve_slope = s_curve(x, self.knots)
-        psi = np.vstack([integrals / self.span, low, -high, curve])
-        return psi, np.vstack([heights / self.span, low_slope, high_slope, curve_slope])
+        psi = np.concatenate([integrals / self.span, [low, -high, curve]])
+        return psi, np.concatenate([heights / self.span, [low_slope, high_slope, curve_slope]])
 
 # %% ../../nbs/07a_model.ipynb #2649d01c
 @dataclass(frozen=True, eq=False)

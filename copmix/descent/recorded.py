@@ -29,7 +29,7 @@ def edges(column: Column, levels: np.ndarray, common: np.ndarray, whole: bool) -
     if whole:
         return np.union1d(levels[common] - 1 / 2, levels[common] + 1 / 2)
     low, high = column.basis.lower.end, -column.basis.upper.end
-    heaps = np.isin([low, high], levels)
+    heaps = [low in levels, high in levels]
     return np.array([np.nextafter(low, np.inf), high])[heaps]
 
 # %% ../../nbs/08b_recorded.ipynb #5f7c731c

@@ -14,7 +14,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy.cluster.hierarchy import fcluster, ward
 from scipy.spatial.distance import cdist
-from scipy.special import entr, ndtri
+from scipy.special import entr
 from scipy.stats import rankdata
 from sklearn.cluster import KMeans
 
@@ -34,17 +34,17 @@ def _begin(problem: Problem, start: np.ndarray, own_knots: bool = False) -> Stat
     return begin(problem, start, blank_law(Student(), len(problem.cells.columns)), own_knots)
 
 
-def settle(state: State) -> State:
+def settle(state: State, tol: float = TRIAL_TOL) -> State:
     "The iterate at the end of a short descent."
     for loss, after in islice(descend(state), 1, TRIAL_STEPS + 1):
-        if state.loss - loss < TRIAL_TOL:
+        if state.loss - loss < tol:
             return after
         state = after
     return state
 
 
-def trial(problem: Problem, labels: np.ndarray, m: int) -> State:
-    return settle(_begin(problem, np.eye(m)[labels].T))
+def trial(problem: Problem, labels: np.ndarray, m: int, tol: float = TRIAL_TOL) -> State:
+    return settle(_begin(problem, np.eye(m)[labels].T), tol)
 
 # %% ../../nbs/07f_search.ipynb #da3aa184
 _KMEANS_RUNS = 4  # of which k-means keeps the tightest
@@ -167,7 +167,13 @@ def _agreeing(labels: np.ndarray, known: np.ndarray, m: int) -> np.ndarray:
 
 
 def search(
-    problem: Problem, m: int, init: str, n_init: int, n_jobs: int | None, rng: np.random.Generator
+    problem: Problem,
+    m: int,
+    init: str,
+    n_init: int,
+    n_jobs: int | None,
+    rng: np.random.Generator,
+    tol: float = TRIAL_TOL,
 ) -> State:
     "The chosen trial, as an iterate of the whole problem."
     some = _sample(problem, m, rng)
@@ -184,10 +190,10 @@ def search(
         labels = _agreeing(labels, some.known, m)
         if all(count_errors(labels, other) > _ALIKE * len(labels) for other in distinct):
             distinct.append(labels)
-    trials = Parallel(n_jobs)(delayed(trial)(some, labels, m) for labels in distinct)
+    trials = Parallel(n_jobs)(delayed(trial)(some, labels, m, tol) for labels in distinct)
     if m > 1 and n_init > 1 and init == "auto":
-        trials.append(trial(some, _agreeing(reseeded(choose(trials)), some.known, m), m))
-    best = settle(_begin(some, choose(trials).posteriors, own_knots=True))
+        trials.append(trial(some, _agreeing(reseeded(choose(trials)), some.known, m), m, tol))
+    best = settle(_begin(some, choose(trials).posteriors, own_knots=True), tol)
     return expect(problem, best.shares, best.clusters)
 
 # %% ../../nbs/07f_search.ipynb #0d219de4
@@ -196,10 +202,8 @@ _FAMILY_ROUNDS = 8  # enough for the maps to adapt to a family, and for nu to cl
 
 def _rank_bic(law: Law, cells: Cells, w: np.ndarray, m: int) -> float:
     "The BIC of a law's copula, on the ranks of the rows with these weights."
-    rows = cells.tally(w)
-    ranks = rows.cumsum(axis=1) - rows / 2 + 1 / 2
-    z = cells.read(ndtri(ranks / (rows.sum(axis=1, keepdims=True) + 1)), missing=np.nan)
-    return law.n_parameters(w.sum(), m) * np.log1p(w.sum()) - 2 * w @ log_copula(law.copula, z)
+    log_likelihood = w @ log_copula(law.copula, cells.rank_scores(w))
+    return law.n_parameters(w.sum(), m) * np.log1p(w.sum()) - 2 * log_likelihood
 
 
 def best_families(

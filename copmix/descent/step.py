@@ -136,17 +136,26 @@ def _guess(problem: Problem, w: np.ndarray, law: Law, own_knots: bool) -> Cluste
     return Cluster(columns, beta, mu, law, problem.epsilon, FLOOR_MASS, cells.tables)
 
 
+def _first_laws(problem: Problem, start: np.ndarray, clusters: list[Cluster]) -> list[Law]:
+    cells, blank = problem.cells, clusters[0].law
+    if blank.copula.structured:
+        weights = start * problem.weights
+        return [blank.choose(np.nan_to_num(cells.rank_scores(w)), w) for w in weights]
+    z, noise = np.empty((2, *cells.index.shape))
+    for j, cluster in enumerate(clusters):
+        at, own = score(cluster, cells), start.argmax(axis=0) == j
+        z[:, own], noise[:, own] = at.z[:, own], at.noise[:, own]
+    shared = blank.update(z.clip(-_FAR_SCORE, _FAR_SCORE), noise.clip(0, 1), problem.weights)
+    return [shared] * len(clusters)
+
+
 def begin(
     problem: Problem, start: np.ndarray, law: Law, own_knots: bool = True, rounds: int = 2
 ) -> State:
     "The first iterate for the starting posteriors (m, n), from a blank `law`."
     clusters = [_guess(problem, w, law, own_knots) for w in start * problem.weights]
-    z, noise = np.empty((2, *problem.cells.index.shape))
-    for j, cluster in enumerate(clusters):
-        at, own = score(cluster, problem.cells), start.argmax(axis=0) == j
-        z[:, own], noise[:, own] = at.z[:, own], at.noise[:, own]
-    law = law.update(z.clip(-_FAR_SCORE, _FAR_SCORE), noise.clip(0, 1), problem.weights)
-    clusters = pooled([replace(cluster, law=law) for cluster in clusters])
+    laws = _first_laws(problem, start, clusters)
+    clusters = pooled([replace(cluster, law=law) for cluster, law in zip(clusters, laws)])
     logs = np.array([log_smoothed(cluster, problem.cells) for cluster in clusters])
     for _ in range(rounds):
         above_floor = expit(logs - problem.log_floor)

@@ -100,6 +100,8 @@ def load(path: str | os.PathLike) -> BaseMixture:
                 raise KeyError("format")
             if content["version"] <= max(_FORMATS):
                 return _build(content, members)
+        except ImportError:
+            raise  # the file is sound, and the message says what to install
         except Exception as error:
             cause = f"{type(error).__name__}: {error!s:.200}"
             raise ValueError(f"{path} is not a copmix model, or is damaged ({cause}).") from error

@@ -9,7 +9,7 @@ __all__ = []
 from typing import Any
 
 from .. import copulas
-from ..descent import cells, component, laws, maps, recorded, shares
+from ..descent import cells, component, factor, laws, maps, recorded, shares
 from ..grid import Grid
 from ..mm import Floor
 from ..mm_mixture import GridComponent
@@ -26,6 +26,7 @@ _TABLE: dict[str, tuple[Any, str]] = {
     "wall": (maps.Wall, "bound join end"),
     "gaussian law": (laws.GaussianLaw, "sigma common pooling"),
     "student law": (laws.StudentLaw, "sigma common pooling df"),
+    "factor law": (factor.FactorLaw, "loadings own df"),
     "copula law": (laws.CopulaLaw, "member"),
     "knot component": (KnotComponent, "scores copula df bandwidth"),
     "knot map": (KnotMap, "centre scale middle slopes spacing"),
@@ -40,6 +41,8 @@ _TABLE: dict[str, tuple[Any, str]] = {
     "clayton": (copulas.Clayton, "theta dim"),
     "gumbel": (copulas.Gumbel, "theta dim"),
     "frank": (copulas.Frank, "theta dim"),
+    "factor": (copulas.Factor, "loadings df"),
+    "vine": (copulas.Vine, "order partners pairs"),
 }
 RECORDS = {name: kind for name, (kind, _) in _TABLE.items()}
 

@@ -1,0 +1,102 @@
+"""The factor family: its law is Student's, its work is linear, and it takes wide tables."""
+
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn.metrics import adjusted_rand_score
+
+from copmix import CopulaMixture, load, save, select_components
+from copmix.cli import main
+from copmix.conditional import score_given
+from copmix.descent.factor import FactorLaw
+from copmix.descent.laws import StudentLaw
+
+
+def wide(n, d, seed=0):
+    """Two skewed clusters, with one factor and with three."""
+    rng, labels = np.random.default_rng(seed), np.arange(n) % 2
+    z = rng.normal(size=(n, d))
+    for j, q in enumerate([1, 3]):
+        z[labels == j] += rng.normal(size=(n // 2, q)) @ rng.normal(size=(q, d))
+    return np.exp((z + np.outer(labels, 1.5 * rng.normal(size=d))) / 4), labels
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    X, labels = wide(100, 120)
+    holed = np.where(np.random.default_rng(1).random(X.shape) < 0.1, np.nan, X)
+    return CopulaMixture(2, copula="factor", n_init=2, random_state=0).fit(holed), holed, X, labels
+
+
+@pytest.mark.parametrize("q", range(4))
+def test_the_law_is_students_with_that_matrix(q):
+    rng = np.random.default_rng(q)
+    B, own, z = rng.normal(size=(7, q)), rng.uniform(0.1, 1, 7), rng.normal(size=(7, 50))
+    sigma, quiet, w = B @ B.T + np.diag(own), np.zeros_like(z), np.ones(50)
+    ours, dense = FactorLaw(B, own, 5.0), StudentLaw(sigma, sigma, 0, 5.0)
+    holed = np.where(rng.random(z.shape) < 0.4, np.nan, z)
+    holed[2], holed[:, 0] = np.nan, np.nan
+    for scores in z, holed:
+        a, b = (law.derivatives(scores, quiet, w) for law in (ours, dense))
+        assert a.log_density == pytest.approx(b.log_density)
+        assert a.trust * a.pull == pytest.approx(b.trust * b.pull)
+    a, b = (score_given(law, holed, 2) for law in (ours, dense))
+    assert a.cdf(0.7) == pytest.approx(b.cdf(0.7))
+    x = ours.derivatives(z, quiet, w).solve(0.1, z[:, 0])
+    assert (dense.precision + 0.1 * np.diag(1 / own)) @ x == pytest.approx(z[:, 0])
+    assert ours.copula.corr == pytest.approx(dense.copula.corr)
+
+
+def test_a_step_makes_nothing_as_large_as_a_correlation_matrix():
+    X, labels = wide(20, 1500)
+    z, w, law = stats.zscore(X).T, np.ones(20), FactorLaw(np.zeros((1500, 0)), np.ones(1500))
+    tracemalloc.start()
+    law = law.choose(z, w).update(z, 0 * z + 0.01, w)
+    law.derivatives(z, 0 * z, w).solve(0.01, z[:, 0])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert law.loadings.size and peak < 8 * 1500**2 / 5
+
+
+def test_more_columns_than_rows_with_gaps(fitted):
+    model, _, _, labels = fitted
+    assert adjusted_rand_score(labels, model.labels_) == 1
+    assert [model.copulas_[j].loadings.shape[1] for j in model.labels_[:2]] == [1, 3]
+    assert (np.diff(model.objective_history_) < 0).all()
+
+
+def test_the_factors_fill_gaps_better_than_the_clusters_alone(fitted):
+    model, holed, X, labels = fitted
+    holed = np.where(np.arange(120) < 12, holed, X)
+    medians = pd.DataFrame(holed).groupby(labels).transform("median").to_numpy()
+    ours, plain = (np.abs(Y - X)[np.isnan(holed)].mean() for Y in (model.impute(holed), medians))
+    assert ours < 0.8 * plain
+
+
+def test_a_wide_model_is_saved_whole(fitted, tmp_path):
+    model, holed, *_ = fitted
+    save(model, tmp_path / "model")
+    assert np.array_equal(load(tmp_path / "model").score_samples(holed), model.score_samples(holed))
+
+
+def test_the_number_of_clusters_is_chosen_beside_a_category():
+    X, labels = wide(200, 14)
+    table = pd.DataFrame(X).add_prefix("x").assign(kind=np.where(labels, "a", "b"))
+    estimator = CopulaMixture(copula="factor", n_init=2)
+    found = select_components(table, [1, 2, 3], estimator=estimator, cv=0, random_state=0)
+    assert adjusted_rand_score(labels, found.best_model.labels_) == 1
+
+
+def test_a_wide_table_points_to_the_factor_family(tmp_path, capsys):
+    X, _ = wide(102, 100)
+    with pytest.warns(UserWarning, match="100 columns.*copula='factor'"):
+        CopulaMixture(max_iter=0).fit(X)
+    with pytest.raises(ValueError, match="more rows than columns.*copula='factor'"):
+        CopulaMixture().fit(X[:50])
+    pd.DataFrame(X[:12, :15]).add_prefix("x").to_csv(tmp_path / "in.csv", index=False)
+    command = ["fit", str(tmp_path / "in.csv"), "-m", "1", "-o", str(tmp_path / "out.csv")]
+    assert main(command) == 1 and "use --copula factor" in capsys.readouterr().err
+    assert main([*command, "--copula", "factor"]) == 0
