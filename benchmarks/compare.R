@@ -1,4 +1,5 @@
-# One fit by mclust or mixtools, for compare.py: Rscript compare.R METHOD M SEED FOLDER
+# One fit by mclust or mixtools, for isolated.py: Rscript compare.R METHOD M SEED FOLDER
+# An M of 0 lets mclust choose the number of clusters.
 # FOLDER holds train.csv, and may hold test.csv and start.csv; the answers are written there too.
 args <- commandArgs(trailingOnly = TRUE)
 method <- args[1]
@@ -14,8 +15,7 @@ megabytes <- function(field) {
 }
 
 fit <- function(x, ...) switch(method,
-  Mclust = Mclust(x, G = m, verbose = FALSE),
-  mvnpEM = mvnpEM(x, m, verb = FALSE, ...),
+  Mclust = Mclust(x, G = if (m > 0) m else 1:8, verbose = FALSE),
   npMSL = npMSL(x, m, verb = FALSE, ...)
 )
 
