@@ -22,7 +22,7 @@ from .checks import column_names
 from .coding import by_position, check_possible, codes, declared_bounds, kinds_of, levels_of
 from .descent.factor import FactorLaw
 from .descent.laws import GaussianLaw, Law, patterns
-from .descent.recorded import RecordedCluster, as_recorded
+from .descent.recorded import RecordedCluster, as_recorded, nearest_whole
 
 # %% ../nbs/08c_conditional.ipynb #7d9de5d9
 def _regression(law: GaussianLaw, z: np.ndarray, k: int) -> Any:
@@ -149,7 +149,7 @@ class Measurement:
             reached = self._below(middle) >= q
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         x = np.where(low == self._ends[0], low, high)
-        return np.floor(x + 1 / 2) if self.discrete else x
+        return nearest_whole(x) if self.discrete else x
 
 # %% ../nbs/08c_conditional.ipynb #efe73705
 @dataclass(frozen=True, eq=False)
@@ -250,9 +250,7 @@ def best_guess(model: BaseMixture, X: np.ndarray) -> np.ndarray:
         law = conditional(model, X[gaps], k)
         if isinstance(law, Measurement):
             median = law.ppf(1 / 2)
-            filled[gaps, k] = (
-                np.floor(median + 1 / 2) if first.bends[first.place[k]].whole else median
-            )
+            filled[gaps, k] = nearest_whole(median) if first.bends[first.place[k]].whole else median
         elif first.nominal[k]:
             filled[gaps, k] = law.probabilities.argmax(axis=1)
         else:

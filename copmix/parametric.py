@@ -18,7 +18,7 @@ from scipy.special import logsumexp, ndtri, softmax
 from .base import Component, CountedMixture, Steps
 from .checks import column_names, weighted_quantiles
 from .copulas import Copula, get_copula
-from .copulas.base import FAINT
+from .copulas.base import FAINT, inner_draws
 
 # %% ../nbs/10b_parametric.ipynb #ab9e2346
 _LEAST_TAIL = 1e-300  # the tail of a far row is held here, so that its score stays finite
@@ -123,7 +123,7 @@ class _Cluster(Component):
         return _log_density(self.copula, self.at(X))
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        u = np.clip(self.copula.sample(n, rng), 1e-15, 1 - 1e-15)
+        u = inner_draws(self.copula, n, rng)
         return np.transpose([f.ppf(u_k) for f, u_k in zip(self.marginals, u.T)])
 
 

@@ -268,9 +268,8 @@ def _contours(ax: Axes, model: BaseMixture, j: int, pair: Sequence[_Column], law
     elif hasattr(model, "copulas_"):
         f, g = laws[a.k], laws[b.k]
         u = _grid(f.cdf(x), g.cdf(y)).clip(1e-9, 1 - 1e-9)
-        density = np.exp(_margin(model.copulas_[j], _places(model, pair)).logpdf(u)) * _grid(
-            f.pdf(x), g.pdf(y)
-        ).prod(axis=1)
+        copula = _margin(model.copulas_[j], _places(model, pair))
+        density = np.exp(copula.logpdf(u)) * _grid(f.pdf(x), g.pdf(y)).prod(axis=1)
     else:
         return
     heights = density.reshape(_NODES, _NODES) * np.outer(b.stretch(y), a.stretch(x))

@@ -15,6 +15,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from .base import Component
 from .copulas import Copula, Gaussian
+from .copulas.base import inner_draws
 from .descent.laws import CopulaLaw, GaussianLaw, Law, StudentLaw
 from .descent.maps import ScoreMarginal
 from .descent.shares import Tables
@@ -101,5 +102,5 @@ class KnotComponent(Component):
         return self.law.log_density(z, np.zeros_like(z)) + np.nansum(np.log(slope), axis=0)
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        u = np.clip(self.copula.sample(n, rng), 1e-15, 1 - 1e-15)
+        u = inner_draws(self.copula, n, rng)
         return np.transpose([f.ppf(u_k) for f, u_k in zip(self.marginals, u.T)])

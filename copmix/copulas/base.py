@@ -151,6 +151,13 @@ class Copula:
         return replace(self, dim=len(columns))
 
 # %% ../../nbs/appendices/copula_base.ipynb #3af75739
+_INSIDE = 1e-15
+
+
+def inner_draws(copula: Copula, n: int, rng: np.random.Generator) -> np.ndarray:
+    return np.clip(copula.sample(n, rng), _INSIDE, 1 - _INSIDE)
+
+
 def mean_of_pairs(matrix: np.ndarray) -> float:
     "The mean of the entries above the diagonal; 0 if there are none."
     pairs = matrix[np.triu_indices(len(matrix), 1)]

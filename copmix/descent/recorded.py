@@ -15,6 +15,7 @@ from scipy import stats
 
 from ..base import Component
 from ..copulas import Copula
+from ..copulas.base import inner_draws
 from .cells import Column
 from .component import Cluster
 from .maps import ScoreMarginal
@@ -83,6 +84,11 @@ def bends(cluster: Cluster, problem: Problem, w: np.ndarray, ordinal: np.ndarray
     return found
 
 # %% ../../nbs/08b_recorded.ipynb #ab5dcf46
+def nearest_whole(x: np.ndarray) -> np.ndarray:
+    "Unlike `np.round`, it takes every half upwards, as the edges do."
+    return np.floor(x + 1 / 2)
+
+
 @dataclass(frozen=True, eq=False)
 class RecordedCluster(Component):
     "A fitted cluster, for rows that hold numbers and codes in the order of the user's columns."
@@ -133,13 +139,10 @@ class RecordedCluster(Component):
         "The values in column k that these bent scores are recorded as."
         bend = self.bends[self.place[k]]
         x = self.marginals[self.place[k]].scores.inverse(bend.inverse(z))
-        return np.floor(x + 1 / 2) if bend.whole and rounded else x
+        return nearest_whole(x) if bend.whole and rounded else x
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        X, u = (
-            np.empty((n, len(self.nominal))),
-            np.clip(self.copula.sample(n, rng), 1e-15, 1 - 1e-15),
-        )
+        X, u = np.empty((n, len(self.nominal))), inner_draws(self.copula, n, rng)
         for k, place in enumerate(self.place):
             if self.nominal[k]:
                 X[:, k] = rng.choice(len(self.shares(k)), n, p=self.shares(k))
