@@ -19,7 +19,7 @@ from sklearn.metrics import adjusted_rand_score
 from tqdm import tqdm
 
 from copmix import CopulaMixture, paper_mixture
-from copmix.descent import cells, search
+from copmix.descent import cells, laws, search
 from copmix.descent.maps import Wall
 from copmix.diagnostics import count_errors
 
@@ -39,7 +39,11 @@ def removals():
 
         return {"descent.search.partitions": some}
 
-    tails = property(lambda law: 10 * len(law.sigma) * max(np.log(8 / law.df), 0) ** 2)
+    tail_penalty, faint = laws.tail_penalty, 1e-4
+
+    def same_tails(df, kappa):
+        return tail_penalty(df, kappa / faint)
+
     return {
         "nothing": {},
         "the hats (a straight line instead)": {"descent.component.STIFFNESS": 1e6},
@@ -50,8 +54,11 @@ def removals():
         "the cells": {"descent.cells.cell_widths": lambda *a: 0 * a[0] + widths(*a).min() / 1000},
         "the noise ε": {"copula_mixture.EPSILON": 1e-8},
         "the floor": {"descent.step.FLOOR_MASS": 0.0},
-        "the pooling": {"descent.laws.POOLING": 1e-3, "descent.laws.StudentLaw._tails": tails},
-        "the penalty on heavy tails": {"descent.laws.StudentLaw._tails": 0.0},
+        "the pooling": {
+            "descent.laws.POOLING": faint * laws.POOLING,
+            "descent.laws.tail_penalty": same_tails,
+        },
+        "the penalty on heavy tails": {"descent.laws.tail_penalty": lambda df, kappa: 0.0},
         "Student's tails": {"descent.laws._LADDER": np.array([1e6])},
         "five of the six views": only(0, 6, 7),
         "the merged starts": only(*range(6)),

@@ -158,7 +158,7 @@ class MMCopulaMixture(BaseMixture):
     n_components : int
         The number of clusters.
     copula : str or Copula
-        The family that describes each component: a key of `FAMILIES`, or a member of any family.
+        The family that describes each component: a name that `get_copula` knows, or a member.
     kernel : str or callable
         "copula" (centred), "copula-literal", a key of `KERNELS`, or a density with mean 0 and
         unit covariance on points of shape (..., d).

@@ -113,11 +113,11 @@ class Factor(Copula):
         return stdtr(self.df, normals / np.sqrt(rng.chisquare(self.df, (n, 1)) / self.df))
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:
-        logs, top, y = student_rows(z, self.df)
+        logs, top, scores = student_rows(z, self.df)
         B, own = self.loadings, self._own_variance
         M = np.eye(B.shape[1]) + B.T / own @ B
-        factors = y / own @ B @ np.linalg.inv(M)
-        distance = (y - factors @ B.T) ** 2 @ (1 / own) + np.sum(factors**2, axis=1)
+        factors = scores / own @ B @ np.linalg.inv(M)
+        distance = (scores - factors @ B.T) ** 2 @ (1 / own) + np.sum(factors**2, axis=1)
         log_det = np.log(own).sum() + np.linalg.slogdet(M)[1]
         return student_log_c(logs, top, distance, log_det, self.df)
 
