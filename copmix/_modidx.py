@@ -482,6 +482,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                        'copmix.descent.factor._outer': ('factor.html#_outer', 'copmix/descent/factor.py'),
                                        'copmix.descent.factor._seen': ('factor.html#_seen', 'copmix/descent/factor.py'),
                                        'copmix.descent.factor.guess': ('factor.html#guess', 'copmix/descent/factor.py'),
+                                       'copmix.descent.factor.least_df': ('factor.html#least_df', 'copmix/descent/factor.py'),
                                        'copmix.descent.factor.wide_start': ('factor.html#wide_start', 'copmix/descent/factor.py')},
             'copmix.descent.laws': { 'copmix.descent.laws.CopulaLaw': ('laws.html#copulalaw', 'copmix/descent/laws.py'),
                                      'copmix.descent.laws.CopulaLaw.choose': ('laws.html#copulalaw.choose', 'copmix/descent/laws.py'),

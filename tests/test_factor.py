@@ -68,6 +68,17 @@ def test_more_columns_than_rows_with_gaps(fitted):
     assert (np.diff(model.objective_history_) < 0).all()
 
 
+@pytest.mark.parametrize("n", [10, 20])
+def test_a_few_rows_of_many_columns_stay_inside_their_marginals(n):
+    rng = np.random.default_rng(n)
+    X = rng.normal(size=(n, 2)) @ rng.normal(size=(2, 300)) + rng.normal(size=(n, 300))
+    model = CopulaMixture(1, copula="factor", init=np.zeros(n, int), tol=0, max_iter=40).fit(X)
+    u = np.array([law.cdf(x) for law, x in zip(model.marginals_[0], X.T)])
+    assert np.abs(u.mean(axis=1) - 0.5).mean() < 0.05
+    assert np.mean((u < 0.05) | (u > 0.95)) == pytest.approx(0.1, abs=0.04)
+    assert (np.diff(model.objective_history_) <= 0).all()
+
+
 def test_the_factors_fill_gaps_better_than_the_clusters_alone(fitted):
     model, holed, X, labels = fitted
     holed = np.where(np.arange(120) < 12, holed, X)

@@ -70,7 +70,14 @@ def guess(B: np.ndarray, own: np.ndarray, z: np.ndarray, noise: np.ndarray) -> G
     log_det = np.log(own) @ seen + np.linalg.slogdet(M)[1]
     return Guess(factors, covariance, errors, delta, log_det, seen.sum(axis=0))
 
-# %% ../../nbs/07h_factor.ipynb #2dd1ed00
+# %% ../../nbs/07h_factor.ipynb #20a2930d
+def least_df(loadings: np.ndarray, w: np.ndarray) -> float:
+    "The degrees of freedom that keep a cluster from collapsing onto its heaviest rows."
+    d, q = loadings.shape
+    share = np.sort(w)[-(q + 1) :].sum() / w.sum()
+    return float(2 * share * d)
+
+# %% ../../nbs/07h_factor.ipynb #9577572a
 @dataclass(frozen=True, eq=False)
 class FactorLaw(Law):
     "Student scores whose matrix is `loadings @ loadings.T + diag(own)`."
@@ -101,7 +108,8 @@ class FactorLaw(Law):
 
     def choose(self, z: np.ndarray, w: np.ndarray) -> Self:
         loadings = choose_loadings(z.T, w)
-        return replace(self, loadings=loadings, own=1 - np.sum(loadings**2, axis=1))
+        own, df = 1 - np.sum(loadings**2, axis=1), max(self.df, least_df(loadings, w))
+        return replace(self, loadings=loadings, own=own, df=df)
 
     def log_density(self, z: np.ndarray, noise: np.ndarray) -> np.ndarray:
         return self._log_density(guess(self.loadings, self.own, z, noise))
@@ -109,7 +117,7 @@ class FactorLaw(Law):
     def update(self, z: np.ndarray, noise: np.ndarray, w: np.ndarray) -> Self:
         found, (z, seen) = guess(self.loadings, self.own, z, noise), _seen(z)
         seen = np.broadcast_to(seen, z.shape)
-        df = next_df(self.df, self._kappa, found.delta, found.dim, w)
+        df = next_df(self.df, self._kappa, found.delta, found.dim, w, least_df(self.loadings, w))
         wr = w * (df + found.dim) / (df + found.delta)
         wC = wr[:, None, None] * _outer(found.factors) + w[:, None, None] * found.covariance
         products = z @ (wr[:, None] * found.factors)

@@ -183,7 +183,7 @@ def pool(laws: Sequence[Law]) -> list[Law]:
     lean: dict = dict(common=common, pooling=POOLING * len(common))
     return [replace(law, **lean) if isinstance(law, GaussianLaw) else law for law in laws]
 
-# %% ../../nbs/07c_laws.ipynb #c7363595
+# %% ../../nbs/07c_laws.ipynb #d298a516
 _LADDER = 2 ** np.arange(1, 8.5, 0.5)
 FREE_DF = 8.0
 
@@ -200,12 +200,18 @@ def tail_penalty(df: float, kappa: float) -> float:
 
 
 def next_df(
-    df: float, kappa: float, delta: np.ndarray, dim: np.ndarray | int, w: np.ndarray
+    df: float,
+    kappa: float,
+    delta: np.ndarray,
+    dim: np.ndarray | int,
+    w: np.ndarray,
+    least: float = 0,
 ) -> float:
-    "Of this rung of the ladder and its neighbours, the one with the least (7.5)."
+    "Of `df` and the rungs beside it that are not below `least`, the one with the least (7.5)."
     rung = np.abs(_LADDER - df).argmin()
-    near = _LADDER[max(rung - 1, 0) : rung + 2].tolist()
-    return min(near, key=lambda df: tail_penalty(df, kappa) - w @ student_radial(df, delta, dim))
+    near = _LADDER[max(rung - 1, 0) : rung + 2]
+    options = sorted({df, *near[near >= least].tolist()})
+    return min(options, key=lambda df: tail_penalty(df, kappa) - w @ student_radial(df, delta, dim))
 
 
 @dataclass(frozen=True, eq=False)
