@@ -75,7 +75,7 @@ def _known(known_labels: ArrayLike | None, n: int, m: int) -> np.ndarray:
         raise ValueError("known_labels leaves a component with no rows. Ask for fewer components.")
     return known.astype(int)
 
-# %% ../nbs/07g_copula_mixture.ipynb #c7308113
+# %% ../nbs/07g_copula_mixture.ipynb #284552ea
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
 
@@ -366,5 +366,8 @@ class CopulaMixture(CountedMixture):
         return relevance(self, read_rows(self, X)).sort_values(ascending=False, kind="stable")
 
     def typicality(self, X: ArrayLike) -> np.ndarray:
-        """For each row, the share of the model's rows that are less likely, on the cells it has."""
+        """For each row, the share of the model's rows that are less likely, on the cells it has.
+
+        It takes the fit as true. After a fit to few rows of many columns, all new rows look odd.
+        """
         return typicality(self, read_rows(self, X))

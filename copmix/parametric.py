@@ -64,7 +64,7 @@ class _Marginal:
     def spread(self) -> float:
         return np.ptp(self.family.ppf([0.25, 0.75], *self.parameters))
 
-# %% ../nbs/10b_parametric.ipynb #b903a9d5
+# %% ../nbs/10b_parametric.ipynb #b1fbe630
 _CANDIDATES = stats.norm, stats.t, stats.gamma, stats.lognorm, stats.beta
 _DEGREES = 1.5, 3, 6  # very heavy, heavy and mild tails; the steps refine them
 _QUANTILES = (np.arange(100) + 1 / 2) / 100
@@ -162,7 +162,7 @@ def _improve(
     copulas = cluster.copula, cluster.copula.fit_scores(at[0], w)
     return replace(cluster, copula=max(copulas, key=lambda c: w @ _log_density(c, at))), at
 
-# %% ../nbs/10b_parametric.ipynb #9d6f385f
+# %% ../nbs/10b_parametric.ipynb #24c7ba07
 _WARM_UP = 10  # steps between the two choices
 
 
@@ -176,6 +176,8 @@ def _candidates(given: Any, x: np.ndarray, name: str) -> list[Any]:
             "marginals must be 'auto', a continuous family of scipy.stats such as stats.gamma or "
             f"'gamma' (with no parameters), or a list with one for each column. Got {given!r}."
         )
+    if len(_fixed(family)) == 2 and not family.shapes:
+        raise ValueError(f"The {family.name} family has two edges and no shape to fit. Use 'beta'.")
     if not family.a < x.min() <= x.max() < family.b:
         raise ValueError(
             f"Column {name!r} runs from {x.min():g} to {x.max():g}, but the {family.name} family "
@@ -189,7 +191,8 @@ class ParametricCopulaMixture(CountedMixture):
     """Marginals from `scipy.stats` joined by a copula, in our reading of Kosmidis and Karlis.
 
     The likelihood never falls. A family with an edge keeps it where SciPy puts it, so a new row
-    beyond that edge has a log density of minus infinity.
+    on or beyond that edge cannot belong to that cluster, however near it is. If it can belong to
+    none, its log density is minus infinity and its label means nothing.
 
     Parameters
     ----------

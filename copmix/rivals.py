@@ -331,7 +331,7 @@ def _residuals(X: np.ndarray, shares: np.ndarray, scale: bool) -> tuple[np.ndarr
     spreads = spreads if scale else np.ones_like(means)
     return means, spreads, gaps / spreads[:, None]
 
-# %% ../nbs/10a_rivals.ipynb #0e965256
+# %% ../nbs/10a_rivals.ipynb #80f0288e
 @dataclass(eq=False, repr=False, kw_only=True)
 class LocationScale(_Rival):
     """One shape to a column, shifted and stretched in each cluster, and a copula.
@@ -350,11 +350,7 @@ class LocationScale(_Rival):
         (n, d), average = X.shape, posteriors.T
         family, current = get_copula(self.copula, d), average
         start = _residuals(X, _shares(average)[1], self.scale)[2][average.argmax(axis=0), range(n)]
-        h = _bandwidths(self.bandwidth, np.where(start.any(axis=0), start, X), np.ones((n, 1)))[0]
-        if self.scale and h.max() >= 1:
-            raise ValueError(
-                "With scale=True, bandwidth is a fraction of the spread: keep it below 1."
-            )
+        h = self._bandwidth(start, X / X.std(axis=0) if self.scale else X)
 
         def step(posteriors: np.ndarray, counts: np.ndarray) -> tuple[float, np.ndarray, Any]:
             weights, shares = _shares(posteriors)
@@ -373,6 +369,16 @@ class LocationScale(_Rival):
             drawn = rng.multinomial(1, (current / current.sum(axis=0)).T).T
             current = step(current, drawn)[1]
             average = average + (current - average) * 3 / (t + 2)
+
+    def _bandwidth(self, r: np.ndarray, whole: np.ndarray) -> np.ndarray:
+        "From the residuals, or from the `whole` column if they are nothing but round-off."
+        r = np.where(np.abs(r) > 1e-6 * _silverman(whole), r, 0)
+        h = _bandwidths(self.bandwidth, np.where(r.any(axis=0), r, whole), np.ones((len(r), 1)))[0]
+        if self.scale and h.max() >= 1:
+            raise ValueError(
+                "With scale=True, bandwidth is a fraction of the spread: keep it below 1."
+            )
+        return h
 
     def _shape(self, r: np.ndarray, w: np.ndarray, h: float) -> _Kde:
         if self.scale:

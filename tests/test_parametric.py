@@ -99,3 +99,8 @@ def test_bad_marginals_are_refused_with_their_cause(marginals, message):
     table = pd.DataFrame({"a": [1, 2, 4, 3], "b": [2, -1, 3, 0]})
     with pytest.raises(ValueError, match=message):
         ParametricCopulaMixture(marginals=marginals).fit(table)
+
+
+def test_a_family_with_nothing_to_fit_is_refused():
+    with pytest.raises(ValueError, match="no shape to fit. Use 'beta'"):
+        ParametricCopulaMixture(marginals="uniform").fit(np.random.default_rng(0).random((50, 2)))

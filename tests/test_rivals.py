@@ -249,3 +249,12 @@ def test_blocks_by_name_and_in_bounded_memory():
 def test_bad_arguments_are_refused_with_their_cause(estimator, message):
     with pytest.raises(ValueError, match=message):
         estimator.fit(np.random.default_rng(0).normal(size=(50, 3)))
+
+
+@pytest.mark.parametrize("scale", [True, False])
+def test_a_column_that_is_constant_in_each_cluster_keeps_a_bandwidth(scale):
+    labels = np.arange(96) % 3
+    X = np.c_[np.random.default_rng(0).normal(4 * labels), labels == 1]
+    model = LocationScale(3, scale=scale, init=labels, max_iter=3, tol=0, random_state=0).fit(X)
+    assert np.isfinite(model.score_samples(X)).all()
+    assert np.mean(model.labels_ == labels) > 0.9

@@ -57,7 +57,7 @@ def test_one_gap_is_filled_and_two_are_refused(fitted):
     holed = X[:20].copy()
     holed[0, :2] = np.nan
     for call in model.predict, CopulaMixture(copula="vine").fit:
-        with pytest.raises(ValueError, match="one of its 4 columns at a time, not 2.*'student'"):
+        with pytest.raises(ValueError, match="all but one of its 4 columns.*has 2.*'student'"):
             call(holed)
 
 

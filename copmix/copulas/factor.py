@@ -57,11 +57,11 @@ def choose_loadings(z: np.ndarray, w: np.ndarray) -> np.ndarray:
         loadings, misfit = more, smaller
     return loadings
 
-# %% ../../nbs/appendices/copula_factor.ipynb #05ca0451
+# %% ../../nbs/appendices/copula_factor.ipynb #be8ef5d4
 _DEGREES = 2.0 ** np.arange(1, 9)  # the likelihood is too flat in them to need more
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Factor(Copula):
     """The Student copula with `df` degrees of freedom, and correlations from a few factors.
 
@@ -83,6 +83,9 @@ class Factor(Copula):
             )
         check_df(self.df)
         vars(self).update(loadings=B, dim=len(B))
+
+    def __repr__(self) -> str:
+        return f"Factor(dim={self.dim}, factors={self.loadings.shape[1]}, df={self.df:.3g})"
 
     @property
     def _own_variance(self) -> np.ndarray:

@@ -29,7 +29,7 @@ def _library() -> Any:
         ) from None
     return pyvinecopulib
 
-# %% ../../nbs/07i_vine.ipynb #37b34f47
+# %% ../../nbs/07i_vine.ipynb #ab05f052
 _PAIR_FAMILIES = "indep", "gaussian", "clayton", "gumbel", "frank"
 MOST_TREES = 3
 _DRAWS = 4000  # they give a tau to about 0.01
@@ -144,9 +144,10 @@ class Vine(Copula):
     def _margin(self, columns: np.ndarray) -> Copula:
         if len(columns) < self.dim - 1:
             raise ValueError(
-                f"A vine can leave out one of its {self.dim} columns at a time, not "
-                f"{self.dim - len(columns)}. Drop or fill the rows with several missing cells, "
-                "or use copula='student' or copula='factor', which take any gaps."
+                f"A vine needs all but one of its {self.dim} columns, and here it has "
+                f"{len(columns)}. So a row may have one gap, or none beside the column that "
+                "conditional() asks for, and sample(given=...) may leave one column open. Drop "
+                "such rows, or fit with copula='student' or copula='factor', which take any gaps."
             )
         return _Part(self, columns)
 
