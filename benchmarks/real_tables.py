@@ -19,26 +19,22 @@ from threadpoolctl import threadpool_limits
 from copmix import CopulaMixture
 
 RESULTS = Path(__file__).parents[1] / "nbs" / "results"
-SEED = 6000  # the first seed of compare.py
+SEEDS = 6000, 6001, 6002  # those of compare.py
+SEED = SEEDS[0]
 HIDDEN = 0.1
 
 
-def index(X, classes, **options):
-    """A fit at the true number of classes, and its adjusted Rand index."""
-    model = CopulaMixture(classes.nunique(), random_state=SEED, **options).fit(X)
-    return model, adjusted_rand_score(classes, model.labels_)
+def judged(X, classes, seed=SEED, **options):
+    """The adjusted Rand index and the objective of a fit at the true number of classes."""
+    model = CopulaMixture(classes.nunique(), random_state=seed, **options).fit(X)
+    return adjusted_rand_score(classes, model.labels_), model.objective_history_[-1]
 
 
 def reasons(X, classes):
     """Why the default fit misses the classes. One fit starts from them, so it is no score."""
-    found, ari = index(X, classes)
-    told, told_ari = index(X, classes, init=pd.factorize(classes)[0])
-    return {
-        "default": ari,
-        "from the classes": told_ari,
-        "its extra loss": told.objective_history_[-1] - found.objective_history_[-1],
-        "Gaussian copula": index(X, classes, copula="gaussian")[1],
-    }
+    ari, loss = np.mean([judged(X, classes, seed) for seed in SEEDS], axis=0)
+    told_ari, told_loss = judged(X, classes, init=pd.factorize(classes)[0])
+    return {"default": ari, "from the classes": told_ari, "its extra loss": told_loss - loss}
 
 
 def mixed(X, classes):
@@ -48,7 +44,7 @@ def mixed(X, classes):
         "rows": len(X),
         "numeric columns": numbers.shape[1],
         "text columns": X.shape[1] - numbers.shape[1],
-        "numbers alone": index(numbers, classes)[1] if numbers.size else np.nan,
+        "numbers alone": judged(numbers, classes)[0] if numbers.size else np.nan,
     }
 
 
