@@ -23,6 +23,8 @@ def stepmix(m, random_state, **options):
 
 PYTHON = {
     "CopulaMixture": CopulaMixture,
+    "one start": partial(CopulaMixture, init="kmeans", n_init=1),
+    "little smoothing": partial(CopulaMixture, bandwidth=1e-3),  # of a column's standard deviation
     "factor": partial(CopulaMixture, copula="factor"),
     "vine": partial(CopulaMixture, copula="vine"),
     "MMCopulaMixture": MMCopulaMixture,
@@ -38,9 +40,10 @@ PYTHON = {
     "StepMix": stepmix,
 }
 R = {"mclust": "Mclust"}
-TAKE_CATEGORIES = {"CopulaMixture", "factor", "vine", "StepMix"}
+VARIANTS = {"one start", "little smoothing", "factor", "vine"}
+TAKE_CATEGORIES = {"CopulaMixture", *VARIANTS, "StepMix"}
 MOST_COLUMNS = {"MMCopulaMixture": 3, "vine": 6}  # the first takes no more; the second is slow
-NEVER_CHOOSE = {"factor", "vine", "MMCopulaMixture"}
+NEVER_CHOOSE = {*VARIANTS, "MMCopulaMixture"}
 
 
 def prepared(method, table):
