@@ -5,13 +5,13 @@ chapter 10 shows parametric.
 """
 
 import argparse
-import time
 import warnings
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from copula_mixture import seconds
 from samples import wide_clusters
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score
@@ -26,12 +26,6 @@ from copmix.rivals import ParametricCopulaMixture
 RESULTS = Path(__file__).parents[1] / "nbs" / "results"
 SEEDS = range(7000, 7010)
 NEW_ROWS = 4000
-
-
-def seconds(model, X):
-    began = time.process_time()
-    model.fit(X)
-    return time.process_time() - began
 
 
 def wide():

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from compare import SEEDS
 from samples import labelled_tables
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
@@ -19,7 +20,6 @@ from threadpoolctl import threadpool_limits
 from copmix import CopulaMixture
 
 RESULTS = Path(__file__).parents[1] / "nbs" / "results"
-SEEDS = 6000, 6001, 6002  # those of compare.py
 SEED = SEEDS[0]
 HIDDEN = 0.1
 

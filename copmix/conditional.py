@@ -24,10 +24,10 @@ from .descent.factor import FactorLaw
 from .descent.laws import GaussianLaw, Law, patterns
 from .descent.recorded import RecordedCluster, as_recorded, nearest_whole
 
-# %% ../nbs/08c_conditional.ipynb #7d9de5d9
-def _regression(law: GaussianLaw, z: np.ndarray, k: int) -> Any:
-    "(8.6), as one of SciPy's laws with its own parameters for each row."
-    sigma, df = law.sigma, law.margins[1]
+# %% ../nbs/08c_conditional.ipynb #4eb9ccce
+def _regression(law: GaussianLaw, z: np.ndarray, k: int) -> tuple[np.ndarray, ...]:
+    "(8.6) for each row, and the distance and the number of its known scores."
+    sigma = law.sigma
     mean, variance, delta, dim = np.empty((4, z.shape[1]))
     for seen, rows in patterns(z.T):
         given = z[np.ix_(seen, rows)]
@@ -35,11 +35,19 @@ def _regression(law: GaussianLaw, z: np.ndarray, k: int) -> Any:
         mean[rows] = sigma[k, seen] @ pull[:, 1:]
         variance[rows] = sigma[k, k] - sigma[k, seen] @ pull[:, 0]
         delta[rows], dim[rows] = np.sum(given * pull[:, 1:], axis=0), seen.sum()
+    return mean, variance, delta, dim
+
+
+def _forecast(law: GaussianLaw | FactorLaw, z: np.ndarray, k: int) -> Any:
+    "One of SciPy's laws, with its own parameters for each row."
+    found = law.regression(z, k) if isinstance(law, FactorLaw) else _regression(law, z, k)
+    mean, variance, delta, dim = found
+    df = law.margins[1]
     if df == np.inf:
         return stats.norm(mean, np.sqrt(variance))
     return stats.t(df + dim, mean, np.sqrt(variance * (df + delta) / (df + dim)))
 
-# %% ../nbs/08c_conditional.ipynb #0576e290
+# %% ../nbs/08c_conditional.ipynb #d19c56d1
 _NODES = np.linspace(-6, 6, 241)  # a normal score lies beyond once in 500 million rows
 _WIDTH = _NODES[1] - _NODES[0]
 
@@ -81,9 +89,9 @@ def _tabulated(law: Law, z: np.ndarray, k: int) -> _Histograms:
 
 def score_given(law: Law, z: np.ndarray, k: int) -> Any:
     "The law of score k given the scores in `z`, of shape (d, n). It has pdf, cdf and ppf."
-    if isinstance(law, FactorLaw):
-        return law.given(z, k)
-    return _regression(law, z, k) if isinstance(law, GaussianLaw) else _tabulated(law, z, k)
+    if isinstance(law, GaussianLaw | FactorLaw):
+        return _forecast(law, z, k)
+    return _tabulated(law, z, k)
 
 # %% ../nbs/08c_conditional.ipynb #c77da5b0
 _HALVINGS = 50  # of the bracket around a quantile, which leaves about one part in 10^15

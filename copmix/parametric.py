@@ -64,10 +64,11 @@ class _Marginal:
     def spread(self) -> float:
         return np.ptp(self.family.ppf([0.25, 0.75], *self.parameters))
 
-# %% ../nbs/10b_parametric.ipynb #b1fbe630
+# %% ../nbs/10b_parametric.ipynb #caff4bd3
 _CANDIDATES = stats.norm, stats.t, stats.gamma, stats.lognorm, stats.beta
 _DEGREES = 1.5, 3, 6  # very heavy, heavy and mild tails; the steps refine them
 _QUANTILES = (np.arange(100) + 1 / 2) / 100
+_FAR = -1e100  # stands for the log of 0, so that a row that no cluster can reach has posteriors
 _NARROWEST = 1e-3  # of the column's interquartile range; on ties a marginal would shrink for ever
 
 
@@ -92,14 +93,13 @@ def _choose(x: np.ndarray, w: np.ndarray, families: Sequence[Any]) -> _Marginal:
     fits = [_Marginal(f, np.array(found, float)) for f in families for found in _fits(f, even)]
 
     def bic(f: _Marginal) -> float:
-        log_f = np.fmax(f.at(x)[1], -1e100)
+        log_f = np.fmax(f.at(x)[1], _FAR)
         return len(f.free) * np.log1p(w.sum()) - 2 * w @ log_f if f.spread > least else np.inf
 
     return min(fits, key=bic)
 
-# %% ../nbs/10b_parametric.ipynb #f2c1ec51
+# %% ../nbs/10b_parametric.ipynb #8afb8bd2
 _NUDGE, _RIDGE, _HALVINGS = 1e-6, 0.1, 10  # the ridge is a small part of what one row tells
-_FAR = -1e100  # stands for the log of 0, so that a row that no cluster can reach has posteriors
 
 
 @dataclass(frozen=True, eq=False)

@@ -150,18 +150,21 @@ class Copula:
     def _margin(self: Any, columns: np.ndarray) -> "Copula":
         return replace(self, dim=len(columns))
 
-# %% ../../nbs/appendices/copula_base.ipynb #3af75739
+# %% ../../nbs/appendices/copula_base.ipynb #adc6806e
 _INSIDE = 1e-15
 
 
 def inner_draws(copula: Copula, n: int, rng: np.random.Generator) -> np.ndarray:
     return np.clip(copula.sample(n, rng), _INSIDE, 1 - _INSIDE)
 
+# %% ../../nbs/appendices/copula_base.ipynb #5ba8918c
+class Pairwise(Copula):
+    "A family that defines `taus`."
 
-def mean_of_pairs(matrix: np.ndarray) -> float:
-    "The mean of the entries above the diagonal; 0 if there are none."
-    pairs = matrix[np.triu_indices(len(matrix), 1)]
-    return float(pairs.sum() / max(len(pairs), 1))
+    @property
+    def tau(self) -> float:
+        pairs = self.taus[np.triu_indices(self.dim, 1)]
+        return float(pairs.sum() / max(len(pairs), 1))
 
 # %% ../../nbs/appendices/copula_base.ipynb #98152f5c
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/appendices/copula_elliptical.ipynb #4f620031
+# %% ../../nbs/appendices/copula_elliptical.ipynb #a65bc487
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
 from numbers import Real
@@ -15,14 +15,18 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from .base import FARTHEST, Copula, mean_of_pairs
+from .base import FARTHEST, Pairwise
 
-# %% ../../nbs/appendices/copula_elliptical.ipynb #79b3781a
+# %% ../../nbs/appendices/copula_elliptical.ipynb #460a9887
 _ROUND_OFF = 1e-8  # how far a given matrix may be from symmetric with a unit diagonal
 
 
+def elliptical_taus(corr: np.ndarray) -> np.ndarray:
+    return 2 / np.pi * np.arcsin(np.clip(corr, -1, 1))
+
+
 @dataclass(frozen=True, eq=False)
-class _Elliptical(Copula):
+class _Elliptical(Pairwise):
     corr: Any = 0.0
     dim: int = field(init=False, repr=False)
 
@@ -55,11 +59,7 @@ class _Elliptical(Copula):
 
     @property
     def taus(self) -> np.ndarray:
-        return 2 / np.pi * np.arcsin(np.clip(self.corr, -1, 1))
-
-    @property
-    def tau(self) -> float:
-        return mean_of_pairs(self.taus)
+        return elliptical_taus(self.corr)
 
     @property
     def n_parameters(self) -> int:
@@ -97,7 +97,7 @@ class Gaussian(_Elliptical):
     def _fit(self, z: np.ndarray, w: np.ndarray) -> Self:
         return replace(self, corr=_correlation(z, w))
 
-# %% ../../nbs/appendices/copula_elliptical.ipynb #18367d7f
+# %% ../../nbs/appendices/copula_elliptical.ipynb #954941ee
 _KNOTS = 1500  # enough for the spline to give six digits
 _FAR_TAIL = 8  # from this a q^2 on, eight points of quadrature suffice
 
@@ -133,11 +133,17 @@ def student_log_c(
     return constant - (a + d / 2) * joint + (a + 0.5) * logs.sum(axis=1)
 
 
+def student_draws(normals: np.ndarray, df: float, rng: np.random.Generator) -> np.ndarray:
+    "Draws from the copula: each row of correlated normals is divided by one random scale."
+    scales = np.sqrt(rng.chisquare(df, (len(normals), 1)) / df)
+    return special.stdtr(df, normals / scales)
+
+
 def check_df(df: Any) -> None:
     if not (isinstance(df, Real) and 1 <= float(df) <= 1e6):
         raise ValueError(f"df must be from 1 to 1e6, not {df!r}. Beyond, use Gaussian.")
 
-# %% ../../nbs/appendices/copula_elliptical.ipynb #938db920
+# %% ../../nbs/appendices/copula_elliptical.ipynb #a749183c
 _LADDER = [2 ** (k / 3) for k in range(25)]  # the degrees of freedom that a fit tries
 _PASSES = 3  # of reweighting, for each of them
 
@@ -158,8 +164,7 @@ class Student(_Elliptical):
 
     def sample(self, n: int, random_state: Any = None) -> np.ndarray:
         rng = np.random.default_rng(random_state)
-        y = self._normals(n, rng) / np.sqrt(rng.chisquare(self.df, (n, 1)) / self.df)
-        return special.stdtr(self.df, y)
+        return student_draws(self._normals(n, rng), self.df, rng)
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:
         return self._from_rows(*student_rows(z, self.df))

@@ -5,16 +5,21 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/appendices/copula_factor.ipynb #1dc9fc2a
+# %% ../../nbs/appendices/copula_factor.ipynb #9d412325
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import stdtr
 from sklearn.utils.extmath import randomized_svd
 
-from .base import FAINT, Copula, mean_of_pairs
-from .elliptical import check_df, student_log_c, student_rows
+from .base import FAINT, Pairwise
+from copmix.copulas.elliptical import (
+    check_df,
+    elliptical_taus,
+    student_draws,
+    student_log_c,
+    student_rows,
+)
 
 # %% ../../nbs/appendices/copula_factor.ipynb #3c7a746a
 _POWERS = 2  # passes of the decomposition; a factor that needs more is too weak to be kept
@@ -57,12 +62,12 @@ def choose_loadings(z: np.ndarray, w: np.ndarray) -> np.ndarray:
         loadings, misfit = more, smaller
     return loadings
 
-# %% ../../nbs/appendices/copula_factor.ipynb #be8ef5d4
+# %% ../../nbs/appendices/copula_factor.ipynb #eaf47a26
 _DEGREES = 2.0 ** np.arange(1, 9)  # the likelihood is too flat in them to need more
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Factor(Copula):
+class Factor(Pairwise):
     """The Student copula with `df` degrees of freedom, and correlations from a few factors.
 
     `loadings` has a row for each column and a column for each factor. Two columns have as their
@@ -98,11 +103,7 @@ class Factor(Copula):
 
     @property
     def taus(self) -> np.ndarray:
-        return 2 / np.pi * np.arcsin(np.clip(self.corr, -1, 1))
-
-    @property
-    def tau(self) -> float:
-        return mean_of_pairs(self.taus)
+        return elliptical_taus(self.corr)
 
     @property
     def n_parameters(self) -> int:
@@ -113,7 +114,7 @@ class Factor(Copula):
         rng = np.random.default_rng(random_state)
         shared = rng.standard_normal((n, self.loadings.shape[1])) @ self.loadings.T
         normals = shared + rng.standard_normal((n, self.dim)) * np.sqrt(self._own_variance)
-        return stdtr(self.df, normals / np.sqrt(rng.chisquare(self.df, (n, 1)) / self.df))
+        return student_draws(normals, self.df, rng)
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:
         logs, top, scores = student_rows(z, self.df)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/07i_vine.ipynb #a80d4e86
+# %% ../../nbs/07i_vine.ipynb #5b553b22
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
@@ -16,7 +16,7 @@ from scipy import stats
 from scipy.special import logsumexp
 from sklearn.utils import gen_batches
 
-from .base import FAINT, Copula, mean_of_pairs, uniforms
+from .base import FAINT, Copula, Pairwise, uniforms
 
 # %% ../../nbs/07i_vine.ipynb #e88ac131
 def _library() -> Any:
@@ -29,14 +29,14 @@ def _library() -> Any:
         ) from None
     return pyvinecopulib
 
-# %% ../../nbs/07i_vine.ipynb #ab05f052
+# %% ../../nbs/07i_vine.ipynb #9f52d122
 _PAIR_FAMILIES = "indep", "gaussian", "clayton", "gumbel", "frank"
 MOST_TREES = 3
 _DRAWS = 4000  # they give a tau to about 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Vine(Copula):
+class Vine(Pairwise):
     """A truncated vine copula, computed by pyvinecopulib, which is the extra [vine].
 
     `Vine().fit(u)` chooses the trees and a family for each edge. Fitting that member again keeps
@@ -82,17 +82,16 @@ class Vine(Copula):
 
     @cached_property
     def taus(self) -> np.ndarray:
-        found, u = np.eye(self.dim), self.sample(_DRAWS, 0).T
-        for a, b in combinations(range(self.dim), 2) if self.pairs else ():
+        found = np.eye(self.dim)
+        if not self.pairs:
+            return found
+        u = self.sample(_DRAWS, 0).T
+        for a, b in combinations(range(self.dim), 2):
             found[a, b] = found[b, a] = stats.kendalltau(u[a], u[b]).statistic
-        for edge in self.vinecop.get_trees()[0] if self.pairs else ():  # these are known exactly
+        for edge in self.vinecop.get_trees()[0]:  # these are known exactly
             a, b = np.subtract(edge["conditioned"], 1)
             found[a, b] = found[b, a] = edge["pair_copula"].tau
         return found
-
-    @property
-    def tau(self) -> float:
-        return mean_of_pairs(self.taus)
 
     @property
     def n_parameters(self) -> int:
@@ -151,13 +150,13 @@ class Vine(Copula):
             )
         return _Part(self, columns)
 
-# %% ../../nbs/07i_vine.ipynb #1289c297
+# %% ../../nbs/07i_vine.ipynb #d463c911
 _NODES = np.linspace(-6, 6, 121)
 _LOG_MASSES = stats.norm.logpdf(_NODES) + np.log(_NODES[1] - _NODES[0])
 
 
 @dataclass(frozen=True, eq=False)
-class _Part(Copula):
+class _Part(Pairwise):
     "These columns of a vine, in this order. At most one is left out."
 
     vine: Vine
@@ -169,10 +168,6 @@ class _Part(Copula):
     @property
     def taus(self) -> np.ndarray:
         return self.vine.taus[np.ix_(self.columns, self.columns)]
-
-    @property
-    def tau(self) -> float:
-        return mean_of_pairs(self.taus)
 
     def sample(self, n: int, random_state: Any = None) -> np.ndarray:
         return self.vine.sample(n, random_state)[:, self.columns]

@@ -5,14 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/07h_factor.ipynb #b129e20d
+# %% ../../nbs/07h_factor.ipynb #ed573384
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import stats
 from sklearn.utils.extmath import randomized_svd
 
 from ..copulas import Copula, Factor, Independence
@@ -26,6 +25,7 @@ from copmix.descent.laws import (
     Law,
     next_df,
     student_radial,
+    student_trust,
     tail_penalty,
 )
 from .search import TRIAL_TOL
@@ -77,7 +77,7 @@ def least_df(loadings: np.ndarray, w: np.ndarray) -> float:
     share = np.sort(w)[-(q + 1) :].sum() / w.sum()
     return float(2 * share * d)
 
-# %% ../../nbs/07h_factor.ipynb #9577572a
+# %% ../../nbs/07h_factor.ipynb #aab32ba0
 @dataclass(frozen=True, eq=False)
 class FactorLaw(Law):
     "Student scores whose matrix is `loadings @ loadings.T + diag(own)`."
@@ -118,7 +118,7 @@ class FactorLaw(Law):
         found, (z, seen) = guess(self.loadings, self.own, z, noise), _seen(z)
         seen = np.broadcast_to(seen, z.shape)
         df = next_df(self.df, self._kappa, found.delta, found.dim, w, least_df(self.loadings, w))
-        wr = w * (df + found.dim) / (df + found.delta)
+        wr = w * student_trust(df, found.delta, found.dim)
         wC = wr[:, None, None] * _outer(found.factors) + w[:, None, None] * found.covariance
         products = z @ (wr[:, None] * found.factors)
         B = np.linalg.solve(np.tensordot(seen, wC, 1), products[..., None])[..., 0]  # (7.18)
@@ -129,15 +129,14 @@ class FactorLaw(Law):
     def derivatives(self, z: np.ndarray, noise: np.ndarray, w: np.ndarray) -> Derivatives:
         found, sharpness = guess(self.loadings, self.own, z, noise), 1 / self.own
         pull = found.errors * sharpness[:, None]
-        trust = (self.df + found.dim) / (self.df + found.delta)
+        trust = student_trust(self.df, found.delta, found.dim)
         return Derivatives(self._log_density(found), pull, trust, sharpness, sharpness, self._solve)
 
-    def given(self, z: np.ndarray, k: int) -> Any:
-        "The law of score k, which is missing in `z`, given the scores that each row has."
+    def regression(self, z: np.ndarray, k: int) -> tuple[np.ndarray, ...]:
+        "The mean and variance of the missing score k, and the distance and number of the rest."
         found, b = guess(self.loadings, self.own, z, np.zeros_like(z)), self.loadings[k]
         variance = self.own[k] + found.covariance @ b @ b
-        df = self.df + found.dim
-        return stats.t(df, found.factors @ b, np.sqrt(variance * (self.df + found.delta) / df))
+        return found.factors @ b, variance, found.delta, found.dim
 
     def _log_density(self, found: Guess) -> np.ndarray:
         return student_radial(self.df, found.delta, found.dim) - found.log_det / 2

@@ -183,7 +183,7 @@ def pool(laws: Sequence[Law]) -> list[Law]:
     lean: dict = dict(common=common, pooling=POOLING * len(common))
     return [replace(law, **lean) if isinstance(law, GaussianLaw) else law for law in laws]
 
-# %% ../../nbs/07c_laws.ipynb #d298a516
+# %% ../../nbs/07c_laws.ipynb #2a7c504f
 _LADDER = 2 ** np.arange(1, 8.5, 0.5)
 FREE_DF = 8.0
 
@@ -193,6 +193,11 @@ def student_radial(df: float, delta: np.ndarray, dim: np.ndarray | int) -> np.nd
     power = (df + dim) / 2
     constant = gammaln(power) - gammaln(df / 2) - dim / 2 * np.log(df * np.pi)
     return constant - power * np.log1p(delta / df)
+
+
+def student_trust(df: float, delta: np.ndarray, dim: np.ndarray | int) -> np.ndarray:
+    "The r of (7.8)."
+    return (df + dim) / (df + delta)
 
 
 def tail_penalty(df: float, kappa: float) -> float:
@@ -241,7 +246,7 @@ class StudentLaw(GaussianLaw):
         return student_radial(self.df, delta, dim)
 
     def _trust(self, delta: np.ndarray, dim: np.ndarray | int) -> np.ndarray:
-        return (self.df + dim) / (self.df + delta)
+        return student_trust(self.df, delta, dim)
 
 # %% ../../nbs/07c_laws.ipynb #76091e92
 _NUDGE = 1e-6  # the step of a finite difference, in scores of unit variance
