@@ -163,9 +163,10 @@ class Cells:
         "Psi and its slope at the levels, (2, d, functions, levels). Kept for the next step."
         if columns not in self._bases:
             size = self.levels.shape[1]
-            psi = self._bases[columns] = np.empty((2, len(columns), N_FUNCTIONS, size))
+            psi = np.empty((2, len(columns), N_FUNCTIONS, size))
             for k, (column, x) in enumerate(zip(columns, self.levels)):
                 psi[:, k] = column.basis(column.centred(x))
+            self._bases[columns] = psi  # only once it is full: trials in threads share this table
         return self._bases[columns]
 
     @cached_property
