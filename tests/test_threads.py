@@ -1,4 +1,4 @@
-"""Threads that share a table or a model get the answers that one thread gets alone."""
+"""Threads that share a table get the answers that one thread gets alone."""
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -20,13 +20,13 @@ def restless():
     sys.setswitchinterval(usual)
 
 
-def cloud(seed):
+def cloud(seed, d):
     """Rows with no clusters, on which the starts differ and so there are many trials."""
-    return np.random.default_rng(seed).normal(size=(100, 4))
+    return np.random.default_rng(seed).normal(size=(100, d))
 
 
 def test_a_thread_never_reads_a_basis_that_another_is_still_filling(monkeypatch):
-    cells, seen = Cells.of(cloud(0), np.ones(100)), []
+    cells, seen = Cells.of(cloud(0, 4), np.ones(100)), []
 
     def let_another_thread_in(column, x):
         monkeypatch.undo()
@@ -40,9 +40,9 @@ def test_a_thread_never_reads_a_basis_that_another_is_still_filling(monkeypatch)
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("copula", ["student", "factor"])
-def test_trials_in_threads_give_the_serial_fit(restless, copula, seed):
-    X = cloud(seed)
+@pytest.mark.parametrize(("copula", "d"), [("student", 4), ("factor", 15)])
+def test_trials_in_threads_give_the_serial_fit(restless, copula, d, seed):
+    X = cloud(seed, d)
     model = CopulaMixture(3, copula=copula, n_init=3, tol=0.01, random_state=seed)
     alone = model.fit(X).predict_proba(X)
     with parallel_config("threading"):

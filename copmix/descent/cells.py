@@ -166,7 +166,7 @@ class Cells:
             psi = np.empty((2, len(columns), N_FUNCTIONS, size))
             for k, (column, x) in enumerate(zip(columns, self.levels)):
                 psi[:, k] = column.basis(column.centred(x))
-            self._bases[columns] = psi  # only once it is full: trials in threads share this table
+            self._bases[columns] = psi  # kept only when full, since other threads may read it
         return self._bases[columns]
 
     @cached_property
