@@ -59,7 +59,7 @@ def removals():
             "descent.laws.tail_penalty": same_tails,
         },
         "the penalty on heavy tails": {"descent.laws.tail_penalty": lambda df, kappa: 0.0},
-        "Student's tails": {"descent.laws._LADDER": np.array([1e6])},
+        "Student's tails": {"descent.laws.next_df": lambda *_: 1e6},
         "five of the six views": only(0, 6, 7),
         "the merged starts": only(*range(6)),
         "the second chance": {"descent.search.reseeded": lambda s: s.posteriors.argmax(axis=0)},
