@@ -1,10 +1,12 @@
 """The page that `--report` writes, read back as a browser would read it."""
 
 import os
+import zipfile
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -64,14 +66,14 @@ def written(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     FRAME.to_csv(folder / NAME, index=False)
     files = [folder / NAME, "-o", folder / "out.csv", "--report", folder / "page.html"]
-    flags = "-m 1-2 --categories ward --exclude cost --weights w --bootstrap 3".split()
+    flags = "-m 1-2 --categories ward --describe cost,outcome --weights w --bootstrap 3".split()
     assert cli.main(["fit", *map(str, files), *flags]) == 0
     return Page((folder / "page.html").read_text("utf-8")), pd.read_csv(folder / "out.csv")
 
 
 def test_the_users_text_stays_text_and_nothing_is_fetched(written):
     page, _ = written
-    for text in NAME, *(f"{start}{MARKUP}" for start in ("size", "in", "note", "ill", "row 40")):
+    for text in NAME, *(f"{start}{MARKUP}" for start in ("size", "in", "note", "ill")):
         assert text in page.text
     assert not {tag for tag, _ in page.tags} & {"script", "link", "a", "iframe"}
     used = {name for _, attributes in page.tags for name in attributes}
@@ -113,7 +115,7 @@ def test_the_page_flags_a_misfit_and_tells_of_zeros(tmp_path, monkeypatch):
 def test_the_page_has_the_choice_the_unusual_rows_the_intervals_and_the_warnings(written):
     page, out = written
     assert {"BIC", "separation"} < set(page.row("clusters")) and page.row("column") == ["relevance"]
-    assert out.unusual[40] and page.row("42")[2:4] == ["yes", "1000.0"]
+    assert out.unusual[40] and page.row("42")[2:4] == ["yes", "1000"]
     assert " to " in page.row("weight")[0] and "Warning: The largest number" in page.text
 
 
@@ -135,7 +137,7 @@ def test_the_page_keeps_each_scale_and_takes_weights_as_weights(tmp_path, monkey
     health, pain = ["poor", "average", "good"], ["None", "Mild", "Severe"]
     rows = FRAME[["cost", "w"]].assign(health=health * 50, pain=np.repeat(pain, 50))
     rows.to_csv("data.csv", index=False)
-    scales = f"--ordered health={','.join(health)} --ordered pain={','.join(pain)} --exclude pain"
+    scales = f"--ordered health={','.join(health)} --ordered pain={','.join(pain)} --describe pain"
     flags = f"fit data.csv -o out.csv -m 1 --weights w --report page.html {scales}"
     assert cli.main(flags.split()) == 0
     headings = [first for first, *_ in Page(Path("page.html").read_text("utf-8")).rows]
@@ -143,3 +145,24 @@ def test_the_page_keeps_each_scale_and_takes_weights_as_weights(tmp_path, monkey
     assert [name[5:] for name in headings if name.startswith("pain=")] == pain
     assert not [name for name in headings if name.split("=")[0] == "w"]
     np.testing.assert_array_equal(drawn[0]["sample_weight"], rows.w)
+
+
+def test_no_cell_of_a_column_that_was_not_clustered_leaves_the_table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = openpyxl.Workbook().active
+    page.append(["Secret title"])
+    page.append(["cost", "name", "diagnosis", "salary", "born"])
+    for i, cost in enumerate(FRAME.cost[:60]):
+        page.append([cost, f"Secret{i}", f"Secret{i % 2}", 7654.5, 765432109])
+    page["E3"].number_format = "yyyy-mm-dd"  # no such date, so openpyxl quotes it in a warning
+    page.append(["Secret footnote"])
+    page.parent.save("data.xlsx")
+    files = "-o out.csv --report page.html --plot plot.svg --save model"
+    with pytest.warns(UserWarning):
+        openpyxl.load_workbook("data.xlsx")
+    assert cli.main(f"fit data.xlsx -m 1 --exclude name,salary,born {files}".split()) == 0
+    with zipfile.ZipFile("model") as model:
+        stored = b"".join(map(model.read, model.namelist())).decode("latin-1")
+    text = Page(Path("page.html").read_text("utf-8")).text
+    assert "least typical" in text and "7654" not in text
+    assert "Secret" not in text + stored + Path("plot.svg").read_text("utf-8")

@@ -29,7 +29,7 @@ if TYPE_CHECKING:  # Everything slow is imported after parsing, so that --help a
     from copmix.cli.tables.rows import Rows
     from copmix.shell.schema import Schema
 
-# %% ../../nbs/use/cli.ipynb #c928cdc3
+# %% ../../nbs/use/cli.ipynb #342a2e5c
 _MAX_CLUSTERS, _MAX_COLUMNS, _MAX_MM_COLUMNS = 100, 500, 3
 
 
@@ -124,14 +124,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--save", type=Path, metavar="MODEL", help="keep the model for predict")
     add("--plot", type=Path, metavar="IMAGE", help="draw the fit in a .png, .pdf or .svg file")
     add("--report", type=Path, metavar="PAGE", help="describe the fit in one .html file")
+    add("--describe", metavar="A,B", help="columns to describe in the report, and not to cluster")
     predict.set_defaults(
         method=None, categories=None, weights=None, save=None, plot=None, report=None
     )
     fit.set_defaults(model=None)
-    predict.set_defaults(ordered=[], bounds=[])
+    predict.set_defaults(ordered=[], bounds=[], describe=None)
     return parser
 
-# %% ../../nbs/use/cli.ipynb #84126c60
+# %% ../../nbs/use/cli.ipynb #83d1e38d
 def _read(args: argparse.Namespace, schema: "Schema | None" = None) -> tuple["Table", dict]:
     "The table, and for each column the reason for leaving it out, if any."
     from copmix.cli.tables import columns, layout, read
@@ -145,6 +146,7 @@ def _read(args: argparse.Namespace, schema: "Schema | None" = None) -> tuple["Ta
     categories = columns.listed(table, args.categories)
     categories += [k for name, _ in args.ordered for k in columns.listed(table, name)]
     settled = {k: columns.Reason.NONE for k in categories if k not in excluded}
+    settled |= dict.fromkeys(columns.listed(table, args.describe), columns.Reason.DESCRIBED)
     if args.weights is not None:
         if len(found := columns.listed(table, args.weights)) != 1 or found[0] in settled:
             raise ValueError("Give --weights one column, which is not among the --categories.")
@@ -225,7 +227,7 @@ def _fit(args: argparse.Namespace, rows: "Rows") -> "Findings":
     bootstrap = copmix.bootstrap(model, rows.X, args.bootstrap, **work) if args.bootstrap else None
     return Findings(rows, model, selection, bootstrap)
 
-# %% ../../nbs/use/cli.ipynb #514f01bc
+# %% ../../nbs/use/cli.ipynb #d0a1486d
 def _check_paths(args: argparse.Namespace) -> None:
     "Refuse, before any work, a file that could not or must not be written."
     flags = "data", "model", "output", "save", "plot", "report"
@@ -254,12 +256,6 @@ def _write(args: argparse.Namespace, found: "Findings", warned: list[str]) -> No
     from copmix.storage.archive import atomic
 
     with ExitStack() as files:
-        file = files.enter_context(atomic(args.output))
-        if args.output.suffix.lower() == ".xlsx":
-            measured = list(found.rows.X.select_dtypes(float))
-            write.write_workbook(found.rows.table, found.added, measured, file)
-        else:
-            write.write_text(found.rows.table, found.added, file)
         if args.save:
             width = 0 if found.rows.table.header else len(found.rows.table.names)
             write_model(found.model, files.enter_context(atomic(args.save)), width)
@@ -270,6 +266,12 @@ def _write(args: argparse.Namespace, found: "Findings", warned: list[str]) -> No
             write_figure(figure, file, args.plot.suffix[1:])
         if args.report:
             files.enter_context(atomic(args.report)).write(page(found, args.data.name, warned))
+        file = files.enter_context(atomic(args.output))
+        if args.output.suffix.lower() == ".xlsx":
+            measured = list(found.rows.X.select_dtypes(float))
+            write.write_workbook(found.rows.table, found.added, measured, file)
+        else:
+            write.write_text(found.rows.table, found.added, file)
 
 
 def _run(args: argparse.Namespace, warned: list[str]) -> list[str]:
@@ -280,6 +282,7 @@ def _run(args: argparse.Namespace, warned: list[str]) -> list[str]:
     args.data.stat()  # a mistyped name should not wait for the imports
     model = copmix.load(args.model) if args.model else None
     rows = _rows_to_fit(args) if model is None else _rows_to_assign(args, model)
+    warned.clear()  # the report repeats these, and a warning about the file may quote any cell
     from copmix.base import new_rows
     from copmix.cli.report import Findings, fit_lines, predict_lines
     from copmix.cli.tables.write import check_workbook

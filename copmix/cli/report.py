@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/cli/report.ipynb #bad50de0
+# %% ../../nbs/inside/cli/report.ipynb #fae11d24
 import base64
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -20,7 +20,7 @@ import pandas as pd
 import copmix
 from ..base import BaseMixture, mixture_of, read_rows
 from ..checking import check_fit, fit_table
-from .tables.columns import Reason, left_out, numbers
+from .tables.columns import Reason, numbers
 from .tables.layout import name_lines
 from .tables.rows import Rows, categories
 from ..descent.explain import means, relevance, typicality, zero_heavy
@@ -201,24 +201,20 @@ def _profile(found: Findings, name: str, x: pd.Series) -> Iterator[list]:
     assigned = np.transpose([weights * own for own in groups])
     yield from ([level, *map(_share, means(hits, assigned))] for level, hits in events.items())
 
-# %% ../../nbs/inside/cli/report.ipynb #896ae0c1
-_MOST_COLUMNS = 500  # as many as can be clustered
+# %% ../../nbs/inside/cli/report.ipynb #2ccb58d3
 _SURE = 0.8  # a row with no probability this high is in doubt
 
 
-def _unused(found: Findings, k: int) -> pd.Series | None:
-    "An unused column as numbers or as levels, or None if there is nothing to say of it."
-    table, lines, scale = found.rows.table, found.rows.X.index, found.rows.levels.get(k, ())
-    levels = pd.Series(categories(table, k, scale), table.lines, object).loc[lines]
-    try:
-        x = pd.Series(numbers(table, k), table.lines).loc[lines]
-        amounts = left_out(table, k) not in (Reason.CODES, Reason.STAMPS, Reason.TEXT)
-        if amounts and not scale and ((x % 1).any() or x.nunique() > FEW_LEVELS):
+def _described(rows: Rows, k: int) -> pd.Series:
+    "Column k as numbers or as levels, in the rows that are clustered."
+    table = rows.table
+    scale = rows.levels.get(k, ())
+    if k not in rows.levels and not np.isinf(table.read(k)[0]).any():
+        x = pd.Series(numbers(table, k), table.lines).loc[rows.X.index]
+        if (x % 1).any() or x.nunique() > FEW_LEVELS:
             return x
-    except ValueError:  # some of its cells are not numbers
-        pass
-    repeats = 0 < levels.nunique() <= max(FEW_LEVELS, levels.count() / 2)
-    return _common(levels, scale) if repeats else None
+    levels = pd.Series(categories(table, k, scale), table.lines, object)
+    return _common(levels.loc[rows.X.index], scale)
 
 
 def _clusters(found: Findings, ranking: pd.Series) -> Iterator[_Markup]:
@@ -242,24 +238,22 @@ def _clusters(found: Findings, ranking: pd.Series) -> Iterator[_Markup]:
 
 
 def _outcomes(found: Findings) -> Iterator[_Markup]:
-    others = [k for k, reason in found.rows.reasons.items() if reason and reason != Reason.WEIGHTS]
-    names = [(k, found.rows.table.names[k]) for k in sorted(others)]
-    unused = {name: _unused(found, k) for k, name in names[:_MOST_COLUMNS]}
-    if described := {name: x for name, x in unused.items() if x is not None}:
-        Y = pd.DataFrame(described)
-        compared = compare_outcomes(found.model, found.X, Y, sample_weight=found.rows.weights)
-        titles, m = compared.index.get_level_values("column"), len(found.model.weights_)
-        cells = _with_ends(compared).where(titles.isin(Y), _with_ends(compared, "{:.0%}".format))
-        yield _tag("h3", "Columns that were not used to find them")
-        yield _tag(
-            "p",
-            "The mean of a number, or the share of a level, with a 95% interval. They are "
-            "corrected for rows assigned to the wrong cluster, by the three-step BCH method.",
-        )
-        rows = np.c_[titles[::m], cells.to_numpy().reshape(-1, m)]
-        yield _table(["", *(f"cluster {j}" for j in range(m))], rows)
-    if rest := [name for _, name in names if name not in described]:
-        yield _tag("p", f"Not described: {', '.join(rest)}.")
+    rows = found.rows
+    asked = [k for k, reason in rows.reasons.items() if reason == Reason.DESCRIBED]
+    if not asked:
+        return
+    Y = pd.DataFrame({rows.table.names[k]: _described(rows, k) for k in asked})
+    compared = compare_outcomes(found.model, found.X, Y, sample_weight=rows.weights)
+    is_mean = compared.index.isin(Y, level="column")
+    cells = _with_ends(compared).where(is_mean, _with_ends(compared, "{:.0%}".format))
+    table = cells.unstack("cluster", sort=False).add_prefix("cluster ")
+    yield _tag("h3", "Columns that were not used to find them")
+    yield _tag(
+        "p",
+        "The mean of a number, or the share of a level, with a 95% interval. They are "
+        "corrected for rows assigned to the wrong cluster, by the three-step BCH method.",
+    )
+    yield _table(["", *table], table.itertuples())
 
 # %% ../../nbs/inside/cli/report.ipynb #6fce3dfa
 _CAPTIONS = {
@@ -340,22 +334,19 @@ def _fit(found: Findings) -> Iterator[_Markup]:
         yield _table(["check", "columns", "data", "model, from", "to"], own.to_numpy())
         yield _tag("p", remedy)
 
-# %% ../../nbs/inside/cli/report.ipynb #fe52f855
+# %% ../../nbs/inside/cli/report.ipynb #43884944
 _FEWEST_ROWS, _MOST_ROWS = 5, 100  # in the table of unusual rows; the most also for flags
-_LONGEST_CELL = 200  # characters
 _STABLE = 0.9
 
 
 def _unusual(found: Findings) -> Iterator[_Markup]:
-    table, count = found.rows.table, found.added["unusual"].sum()
+    count = found.added["unusual"].sum()
     least = found.added.nsmallest(np.clip(count, _FEWEST_ROWS, _MOST_ROWS), "typicality")
-    names, rows = table.names[:_MOST_COLUMNS], []
-    for line, row in least.iterrows():
-        cells = table.source.text[line, : len(names)]
-        cut = [cell[:_LONGEST_CELL] + "…" * (len(cell) > _LONGEST_CELL) for cell in cells]
-        rows.append(
-            [line, row.cluster, f"{row.typicality:.4f}", "yes" if row.unusual else "no", *cut]
-        )
+    cells = found.rows.X.loc[least.index].astype(object)
+    rows = [
+        [line, row.cluster, f"{row.typicality:.4f}", "yes" if row.unusual else "no", *values]
+        for (line, row), values in zip(least.iterrows(), cells.where(cells.notna(), "").to_numpy())
+    ]
     yield _tag("h2", "Unusual rows")
     yield _tag(
         "p",
@@ -364,7 +355,7 @@ def _unusual(found: Findings) -> Iterator[_Markup]:
         f"where chance would give {_UNUSUAL * len(found.added):,.1f}. These are the {len(least)} "
         "least typical, with their lines in the file.",
     )
-    yield _table(["line", "cluster", "typicality", "unusual", *names], rows)
+    yield _table(["line", "cluster", "typicality", "unusual", *cells], rows)
 
 
 def _certainty(found: Findings) -> Iterator[_Markup]:

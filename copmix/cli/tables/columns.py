@@ -94,13 +94,14 @@ def _signs(words: str, values: pd.Series) -> int:
     narrow = np.ptp(distinct) < distinct[0] / 10
     return 1 + narrow if rising and even and one_length and n >= 3 * _MANY else 0
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #5ee2e861
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #5c10d5b5
 class Reason(StrEnum):
     "Why a column is not clustered, in the words of the summary."
 
     NONE = ""
     NOT_CHOSEN = "not chosen"
     WEIGHTS = "weights"
+    DESCRIBED = "described"
     RESULT = "an earlier result"
     BESIDE = "beside the table"
     TEXT = "text"
