@@ -54,3 +54,43 @@ def table_answers(model, rows):
         for column in rows:
             found[f"conditional {column}"] = model.conditional(rows.dropna(), column).ppf(0.7)
     return {name: as_plain(value) for name, value in found.items()}
+
+
+def as_numbers(model, rows):
+    """The rows as a component takes them, with each level as its position."""
+    numbers = rows.copy()
+    for name, levels in zip(rows, getattr(model, "categories_", [])):
+        if levels is not None:
+            numbers[name] = rows[name].map({level: k for k, level in enumerate(levels)})
+    return numbers.to_numpy(float)
+
+
+def cluster_answers(model, rows):
+    """The answers that look inside the clusters, and the draws given a first cell, by name."""
+    numbers = as_numbers(model, rows)
+    found = {
+        "weights_": model.weights_,
+        "objective_history_": model.objective_history_,
+        "logpdf": [component.logpdf(numbers) for component in model.components_],
+    }
+    if hasattr(model, "bandwidths_"):
+        found["bandwidths_"] = [np.ravel(own) for own in model.bandwidths_]
+    if hasattr(model, "copulas_"):
+        found["families"] = [copula.name for copula in model.copulas_]
+        found["taus"] = [copula.taus.ravel() for copula in model.copulas_]
+    if hasattr(model, "impute"):
+        first = rows.dropna().iloc[0].tolist()
+        for k in 0, len(first) - 1:
+            found[f"given {k}"] = model.sample(4, random_state=0, given={k: first[k]})[0]
+        for j, marginals in enumerate(model.marginals_):
+            quantiles = [f.ppf([0.05, 0.6]) for f in marginals]
+            found[f"pdf {j}"] = [f.pdf(x) for f, x in zip(marginals, quantiles)]
+            found[f"cdf {j}"] = [f.cdf(x) for f, x in zip(marginals, quantiles)]
+    return {name: as_plain(value) for name, value in found.items()}
+
+
+def law_answers(law):
+    """A conditional law's quantiles, and its density and distribution function there, by name."""
+    quantiles = law.ppf(0.7)
+    found = {"ppf": quantiles, "pdf": law.pdf(quantiles), "cdf": law.cdf(quantiles)}
+    return {name: as_plain(value) for name, value in found.items()}

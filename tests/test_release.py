@@ -1,4 +1,4 @@
-"""What the release df73014 saved or pickled opens, and gives the answers that it gave then."""
+"""What a release saved or pickled opens, and gives the answers that it gave then."""
 
 import json
 import pickle
@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from answers import as_plain, table_answers
+from answers import as_plain, cluster_answers, law_answers, table_answers
 
 from copmix import load
 
 FOLDER = Path(__file__).parent / "data" / "df73014"
+LATER = FOLDER.with_name("94c95c0")
 ROWS = pd.read_csv(FOLDER / "rows.csv")
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
@@ -28,21 +29,67 @@ def assert_same(found, expected, name):
         assert row == [near(cell) for cell in expected_row], name
 
 
-@pytest.mark.parametrize(
-    "file", sorted([*FOLDER.glob("*.copmix"), *FOLDER.glob("*.pickle")]), ids=lambda file: file.name
-)
-def test_a_model_keeps_its_answers(file):
-    expected = json.loads(file.with_suffix(".json").read_text())
+def each_model(folder):
+    files = sorted([*folder.glob("*.copmix"), *folder.glob("*.pickle")])
+    return pytest.mark.parametrize("file", files, ids=lambda file: file.name)
+
+
+def opened(file):
+    """What the file holds, and the answers that the release gave."""
+    stored = load(file) if file.suffix == ".copmix" else pickle.loads(file.read_bytes())
+    return stored, json.loads(file.with_suffix(".json").read_text())
+
+
+def take_rows(expected):
+    return pd.DataFrame(expected.pop("rows"), columns=expected.pop("columns"))
+
+
+@each_model(FOLDER)
+def test_a_model_of_df73014_keeps_its_answers(file):
+    model, expected = opened(file)
     columns = expected.pop("columns")
-    model = load(file) if file.suffix == ".copmix" else pickle.loads(file.read_bytes())
     found = table_answers(model, ROWS.iloc[:, : len(columns)].set_axis(columns, axis=1))
     for name, value in expected.items():
         assert_same(found[name], value, name)
 
 
-def test_pickled_laws_selections_and_bootstraps_keep_their_answers():
-    expected = json.loads((FOLDER / "results" / "results.json").read_text())
-    stored = pickle.loads((FOLDER / "results" / "results.pickle").read_bytes())
+@each_model(LATER)
+def test_a_model_of_94c95c0_keeps_its_answers(file):
+    model, expected = opened(file)
+    rows = take_rows(expected)
+    found = table_answers(model, rows) | cluster_answers(model, rows)
+    for name, value in expected.items():
+        assert_same(found[name], value, name)
+
+
+def test_the_laws_of_94c95c0_keep_their_answers():
+    laws, expected = opened(LATER / "results" / "laws.pickle")
+    for kind, answers in expected.items():
+        for name, value in law_answers(laws[kind]).items():
+            assert_same(value, answers[name], (kind, name))
+
+
+def test_a_selection_of_94c95c0_keeps_its_answers():
+    selection, expected = opened(LATER / "results" / "selection.pickle")
+    rows = take_rows(expected)
+    found = {
+        "table": selection.table,
+        "best_model": selection.best_model.score_samples(rows),
+        "models": [model.score_samples(rows) for model in selection.models.values()],
+    }
+    for name, value in found.items():
+        assert_same(as_plain(value), expected.pop(name), name)
+    assert {name: getattr(selection, name) for name in expected} == expected
+
+
+def test_a_bootstrap_of_94c95c0_keeps_its_answers():
+    result, expected = opened(LATER / "results" / "bootstrap.pickle")
+    for name, value in expected.items():
+        assert_same(as_plain(getattr(result, name)), value, name)
+
+
+def test_the_laws_selections_and_bootstraps_of_df73014_keep_their_answers():
+    stored, expected = opened(FOLDER / "results" / "results.pickle")
     for law, quantiles in zip(stored["laws"], expected["laws"], strict=True):
         assert_same(as_plain(np.ravel(law.ppf(0.7))), quantiles, type(law))
     selection = stored["selection"]
