@@ -6,8 +6,6 @@ import re
 from collections import Counter
 from pathlib import Path
 
-import pytest
-
 NBS = Path(__file__).resolve().parents[1] / "nbs"
 
 
@@ -22,7 +20,6 @@ def markdown(page):
 
 NOTEBOOKS = sorted(page for page in NBS.rglob("*.ipynb") if "checkpoint" not in page.name)
 PAGES = {page: markdown(page) for page in NOTEBOOKS}
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
 def links(page):
@@ -38,24 +35,36 @@ def anchors(page):
     return {"-".join(re.sub(r"[^\w .-]", "", text).lower().split()) for text in headings}
 
 
-@each_page
-def test_links_lead_to_what_they_name(page):
-    for text, target, anchor in links(page):
-        assert target.exists(), text
-        assert not anchor or anchor in anchors(target), text
-        if number := re.fullmatch(r"\((\d+\.\d+)\)", text):
-            assert f"\\tag{{{number[1]}}}" in PAGES[target], text
-        if chapter := re.fullmatch(r"[Cc]hapter (\d+)", text):
-            assert target.name.startswith(f"{int(chapter[1]):02}"), text
+def leads_to_what_it_names(text, target, anchor):
+    if not target.exists() or anchor and anchor not in anchors(target):
+        return False
+    if number := re.fullmatch(r"\((\d+\.\d+)\)", text):
+        return f"\\tag{{{number[1]}}}" in PAGES[target]
+    if chapter := re.fullmatch(r"[Cc]hapter (\d+)", text):
+        return target.name.startswith(f"{int(chapter[1]):02}")
+    return True
 
 
-@each_page
-def test_cited_works_are_in_the_bibliography(page):
+def test_links_lead_to_what_they_name():
+    broken = [
+        f"{page.relative_to(NBS)}: [{text}]({target.name}#{anchor})"
+        for page in PAGES
+        for text, target, anchor in links(page)
+        if not leads_to_what_it_names(text, target, anchor)
+    ]
+    assert not broken, "\n".join(broken)
+
+
+def test_cited_works_are_in_the_bibliography():
     entries = PAGES[NBS / "references.ipynb"].split("\n\n")
-    for text, target, _ in links(page):
-        if target.name == "references.ipynb" and (year := re.search(r"\d{4}", text)):
-            author = re.match(r"[\w-]+", text)[0]
-            assert any(entry.startswith(author) and year[0] in entry for entry in entries), text
+    unlisted = []
+    for page in PAGES:
+        for text, target, _ in links(page):
+            if target.name == "references.ipynb" and (year := re.search(r"\d{4}", text)):
+                author = re.match(r"[\w-]+", text)[0]
+                if not any(entry.startswith(author) and year[0] in entry for entry in entries):
+                    unlisted.append(f"{page.relative_to(NBS)}: {text}")
+    assert not unlisted, "\n".join(unlisted)
 
 
 def test_no_equation_or_exercise_number_is_used_twice():
