@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['normal_bandwidth', 'plugin_bandwidth']
 
-# %% ../nbs/inside/plugin_rule.ipynb #f186a59e
+# %% ../nbs/inside/plugin_rule.ipynb #52e6deab
 from itertools import product
 
 import numpy as np
@@ -16,8 +16,9 @@ from scipy.signal import correlate
 from sklearn.utils import check_array, gen_batches
 
 from .grid import Grid, matrix_roots, mesh
+from .shell.jobs import CannotFit
 
-# %% ../nbs/inside/plugin_rule.ipynb #8a8e6851
+# %% ../nbs/inside/plugin_rule.ipynb #1d16b6cf
 def _sphere(X: ArrayLike, weights: ArrayLike | None) -> tuple[np.ndarray, ...]:
     "Rows with unit covariance, their weights, and the symmetric root that undoes the sphering."
     rows = check_array(X, dtype=float, ensure_2d=False)
@@ -26,14 +27,14 @@ def _sphere(X: ArrayLike, weights: ArrayLike | None) -> tuple[np.ndarray, ...]:
     if w.shape != (len(rows),) or not (np.isfinite(w) & (w >= 0)).all():
         raise ValueError(f"weights must be {len(rows)} finite numbers, none of them negative.")
     if w.sum() <= rows.shape[1]:
-        raise ValueError("Too few rows: a bandwidth matrix needs more rows than columns.")
+        raise CannotFit("Too few rows: a bandwidth matrix needs more rows than columns.")
     rows, w = rows[w > 0], w[w > 0]
     rows = rows - rows[0]  # so that a constant column is exactly 0
     rows -= w @ rows / w.sum()
     try:
         root, inverse = matrix_roots((rows.T * w) @ rows / (w.sum() - 1), symmetric=True)
     except ValueError:
-        raise ValueError(
+        raise CannotFit(
             "The rows' covariance is not positive definite: a column is constant or a linear "
             "combination of the others. Drop it."
         ) from None

@@ -111,7 +111,7 @@ def _strongest(copula: Copula, names: Sequence[str]) -> tuple[str, float]:
     a, b = first[pair], second[pair]
     return f"{names[a]}, {names[b]}", float(taus[a, b])
 
-# %% ../nbs/inside/base.ipynb #e1e393ba
+# %% ../nbs/inside/base.ipynb #930fc9df
 class BaseMixture(DensityMixin, BaseEstimator):
     """The methods that every copmix estimator shares.
 
@@ -129,6 +129,9 @@ class BaseMixture(DensityMixin, BaseEstimator):
         Steps taken.
     converged_ : bool
         Whether a stopping rule ended the fit before `max_iter` did.
+    warnings_ : list of Warning
+        What the fit warned of. With `verbose=-1` it keeps them here and issues none. A model file
+        does not hold them.
     """
 
     n_components: int
@@ -137,6 +140,7 @@ class BaseMixture(DensityMixin, BaseEstimator):
     tol: float
     random_state: Any
     verbose: int
+    warnings_: Sequence[Warning] = ()
     file_width_: int | None = None  # only in a model that the command saved
     _labels_: Sequence[Any] = ()  # only if the columns had labels that were not all text
 
@@ -173,7 +177,7 @@ class BaseMixture(DensityMixin, BaseEstimator):
         "Run the steps and keep the result, in order of weight unless the caller `numbered` it."
         history: list[float] = []
         bounded = islice(steps, self.max_iter + 1)
-        for loss, state in tqdm(bounded, unit=" steps", leave=False, disable=not self.verbose):  # noqa: B007
+        for loss, state in tqdm(bounded, unit=" steps", leave=False, disable=self.verbose <= 0):  # noqa: B007
             history.append(loss)
             if converged := len(history) > 1 and self._settled(*history[-2:]):
                 break
@@ -186,14 +190,20 @@ class BaseMixture(DensityMixin, BaseEstimator):
         if not self.converged_ and self.max_iter > 0 and self.tol > 0:
             cause = f"The objective still moves after {self.max_iter} steps."
             message = f"{cause} Try fewer clusters or another seed, or in Python raise max_iter."
-            warn(message, ConvergenceWarning)
+            self._warn(message, ConvergenceWarning)
         return self
+
+    def _warn(self, message: str, category: type[Warning] = UserWarning) -> None:
+        "Keep a warning of the fit, and issue it unless the estimator is quiet."
+        self.warnings_ = [*self.warnings_, category(message)]
+        if self.verbose >= 0:
+            warn(message, category)
 
     def _training_rows(self, X: ArrayLike) -> np.ndarray:
         check_number(self.n_components, "n_components", Integral, 1)
         check_number(self.max_iter, "max_iter", Integral, 0)
         check_number(self.tol, "tol", Real, 0)
-        for name in "weights_", "_labels_", "file_width_":
+        for name in "weights_", "warnings_", "_labels_", "file_width_":
             self.__dict__.pop(name, None)  # a refused refit must not pass for the old fit
         rows = self._read(X, reset=True)
         self._check_spread(rows, self.n_components)
@@ -369,7 +379,7 @@ def row_terms(model: CountedMixture, X: ArrayLike, total: float | None = None) -
     log_posterior = joint.max(axis=1) - log_mixture
     return pd.DataFrame({"bic": bic, "icl": bic - 2 * log_posterior})
 
-# %% ../nbs/inside/base.ipynb #58226de1
+# %% ../nbs/inside/base.ipynb #556a640f
 def checked_rows(model: BaseMixture, X: ArrayLike) -> np.ndarray:
     "The rows as a copy of `model` reads them, if they can carry one of its clusters."
     return clone(model).set_params(n_components=1)._training_rows(X)
@@ -382,8 +392,8 @@ def iterates(model: BaseMixture, X: ArrayLike) -> Steps:
 
 
 def quiet_copy(model: BaseMixture, seed: int, **changes: Any) -> BaseMixture:
-    "An unfitted copy with its own seed, which prints nothing and starts no workers."
-    quiet = {"verbose": 0} | ({"n_jobs": 1} if "n_jobs" in model.get_params() else {})
+    "An unfitted copy with its own seed, which shows no warning or bar and starts no workers."
+    quiet = {"verbose": -1} | ({"n_jobs": 1} if "n_jobs" in model.get_params() else {})
     return clone(model).set_params(random_state=seed, **quiet, **changes)
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CopulaMixture']
 
-# %% ../nbs/inside/copula_estimator.ipynb #8fb7a7bd
+# %% ../nbs/inside/copula_estimator.ipynb #2d89b4eb
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
@@ -40,10 +40,9 @@ from copmix.shell.checks import (
     check_spread,
     generator,
     row_weights,
-    warn_of_large_weights,
 )
 from .shell.coding import completed, decode, with_kinds
-from .shell.jobs import warn
+from .shell.jobs import CannotFit
 from .shell.schema import Schema
 from .shell.starts import starting_posteriors
 
@@ -66,7 +65,7 @@ def _smoothing(bandwidth: Any, d: int, size: float, auto: float) -> tuple[np.nda
         f"not {bandwidth!r}."
     )
 
-# %% ../nbs/inside/copula_estimator.ipynb #bbc669d5
+# %% ../nbs/inside/copula_estimator.ipynb #ee4c67b5
 def _known(known_labels: ArrayLike | None, n: int, m: int) -> np.ndarray:
     known = np.full(n, -1) if known_labels is None else np.asarray(known_labels)
     if known.shape != (n,) or not np.isin(known, np.arange(-1, m)).all():
@@ -75,7 +74,7 @@ def _known(known_labels: ArrayLike | None, n: int, m: int) -> np.ndarray:
             f"to {m - 1}, or -1 where it is unknown."
         )
     if (known >= 0).all() and len(np.unique(known)) < m:
-        raise ValueError("known_labels leaves a component with no rows. Ask for fewer components.")
+        raise CannotFit("known_labels leaves a component with no rows. Ask for fewer components.")
     return known.astype(int)
 
 
@@ -95,7 +94,7 @@ class Posed(NamedTuple):
         sums = [np.bincount(self.place, mass) for mass in masses[:, self.weights > 0]]
         return np.array(sums) / self.problem.weights
 
-# %% ../nbs/inside/copula_estimator.ipynb #284552ea
+# %% ../nbs/inside/copula_estimator.ipynb #d0bf7c21
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
@@ -139,7 +138,7 @@ class CopulaMixture(CountedMixture):
     random_state : int or Generator, optional
         Seeds the starts and `sample`.
     verbose : int
-        Show a progress bar.
+        If positive, show a progress bar. If -1, keep warnings in `warnings_` and issue none.
 
     Attributes
     ----------
@@ -214,7 +213,6 @@ class CopulaMixture(CountedMixture):
         rows, m = self._training_rows(X), self.n_components
         check_number(self.n_init, "n_init", Integral, 1)
         weights, known = row_weights(sample_weight, len(rows)), _known(known_labels, len(rows), m)
-        warn_of_large_weights(weights, rows)
         self._sample_weight_ = None if sample_weight is None else weights
         self._known_labels_ = None if known_labels is None else known
         used = slice(None) if weights.all() else weights > 0
@@ -253,7 +251,7 @@ class CopulaMixture(CountedMixture):
         self._profile_ = profile(self._schema(), rows, posed.weights, self.labels_, m)
         if len(np.unique(self.labels_)) < m:
             message = "A cluster ended with no rows of its own. Try fewer clusters."
-            warn(message, ConvergenceWarning)
+            self._warn(message, ConvergenceWarning)
         if m > 1:
             self._warn_of_categories(rows[posed.weights > 0])
         return self
@@ -270,7 +268,7 @@ class CopulaMixture(CountedMixture):
         if coarse and all(isinstance(cluster.law, GaussianLaw) for cluster in first.clusters):
             return descend_boxes(first, found, self.tol * len(found) ** 2 / _ENTRIES_PER_TOL)
         if coarse and len(found) > 1 and self.copula != "independence":
-            warn(
+            self._warn(
                 f"The columns {coarse!s:.200} have many ties, so this copula understates "
                 "their dependence. The copulas 'student' and 'gaussian' do not."
             )
@@ -282,23 +280,23 @@ class CopulaMixture(CountedMixture):
         nominal = schema.of_kind("nominal")
         if pair := next(copies(split(X, nominal)[1]), None):
             a, b = np.array(schema.names)[nominal][list(pair)].tolist()
-            warn(
+            self._warn(
                 f"Of the columns {a!r} and {b!r}, one fixes the other. So they count twice, and "
                 "may decide the clusters alone. Exclude one."
             )
         elif nominal.all() and self.n_parameters_ >= prod(map(len, schema.levels)):
-            warn(
+            self._warn(
                 "These categories have too few combinations to tell so many clusters apart, so "
                 "other clusters fit as well. Add columns, or ask for fewer clusters."
             )
         elif nominal.any() and (k := dominant(mixture_of(self), X)) is not None:
-            warn(
+            self._warn(
                 f"The clusters are little more than the levels of {schema.names[k]!r}, which may "
                 "have taken them over. Exclude it, and compare the two fits."
             )
 
     def _learn_kinds(self, table: pd.DataFrame | np.ndarray) -> None:
-        schema = with_kinds(super()._schema(), table, self.kinds)
+        schema = with_kinds(super()._schema(), table, self.kinds, self._warn)
         self.kinds_, self.categories_ = schema.kinds, schema.levels
 
     def _schema(self) -> Schema:
@@ -337,9 +335,13 @@ class CopulaMixture(CountedMixture):
             for seen, _ in patterns(measured):
                 family.margin(seen)
         if self._family.structured and self._family.n_parameters > family.n_parameters:
-            warn(f"The copula {family.name!r} names a family only. Its structure is chosen anew.")
+            self._warn(
+                f"The copula {family.name!r} names a family only. Its structure is chosen anew."
+            )
         if d >= WIDE and not family.wide:
-            warn(f"With {d} columns this family is slow, and may overfit. Try the copula 'factor'.")
+            self._warn(
+                f"With {d} columns this family is slow, and may overfit. Try the copula 'factor'."
+            )
 
     def _problem(
         self, X: np.ndarray, weights: np.ndarray, known: np.ndarray

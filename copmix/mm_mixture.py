@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DriftWarning', 'MMCopulaMixture']
 
-# %% ../nbs/inside/mm_estimator.ipynb #86694264
+# %% ../nbs/inside/mm_estimator.ipynb #e0cf4473
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
@@ -28,7 +28,7 @@ from .marginals import CRITERIA, Marginal, copula_kernel, fit_copula, grid_margi
 from .mm import Floor, Link, mm_state, mm_step
 from .operators import Smoother
 from .shell.checks import check_choice, check_number, generator
-from .shell.jobs import warn
+from .shell.jobs import CannotFit
 from .shell.starts import standardize_columns, starting_posteriors
 
 # %% ../nbs/inside/mm_estimator.ipynb #44e16f4a
@@ -48,7 +48,7 @@ def _gaussian_start(X: np.ndarray, m: int, rng: np.random.Generator) -> np.ndarr
     mixture.precisions_init = np.full((m, X.shape[1]), 1 / (kmeans.inertia_ / rows.size + _RIDGE))
     return mixture.fit(rows).predict_proba(Y)
 
-# %% ../nbs/inside/mm_estimator.ipynb #a72bfcd9
+# %% ../nbs/inside/mm_estimator.ipynb #3aafd5d5
 _FENCE = 8  # interquartile ranges beyond the quartiles
 
 
@@ -61,7 +61,7 @@ def _window(column: np.ndarray, w: np.ndarray) -> tuple[float, ...]:
         gap = np.quantile(np.diff(np.unique(column)), 0.5, method="lower")
         width = max(gap, 1000 * round_off)
     if not 1e-80 < width < 1e80:  # a density in three columns would overflow
-        raise ValueError(f"A column spreads over {width:.0e}, too extreme to hold. Rescale it.")
+        raise CannotFit(f"A column spreads over {width:.0e}, too extreme to hold. Rescale it.")
     fenced = column[(column >= low - _FENCE * width) & (column <= high + _FENCE * width)]
     return fenced.min(), fenced.max(), np.quantile(own, 0.5, method="lower"), width / 2
 
@@ -122,7 +122,7 @@ class GridComponent(Component):
 
 _Component = GridComponent  # its name in older pickles
 
-# %% ../nbs/inside/mm_estimator.ipynb #9bf1c3d3
+# %% ../nbs/inside/mm_estimator.ipynb #d5bf1d90
 _STEADIER = "use the default method, CopulaMixture, or in Python lower max_iter."
 _MANY = 0.15  # of the rows: three steps from a fair start move far fewer
 
@@ -131,18 +131,19 @@ class DriftWarning(ConvergenceWarning):
     """The iteration has carried the clusters far from their start, or has emptied one."""
 
 
-def _warn_of_drift(first: np.ndarray, last: np.ndarray, m: int, d: int) -> None:
-    "Compare the starting groups with the clusters at the end."
+def _drift(first: np.ndarray, last: np.ndarray, m: int, d: int) -> str:
+    "A warning if the clusters at the end are far from the starting groups, or else no text."
     before, after = np.bincount(first, minlength=m), np.bincount(last, minlength=m)
     if (lost := (after <= d) | (after < before / 4)).any():
         j = lost.argmax()
         cause = f"A component has collapsed: it began with {before[j]} rows and has {after[j]} now."
-        warn(f"{cause} Ask for fewer clusters, {_STEADIER}", DriftWarning)
-    elif (moved := (first != last).mean()) > _MANY:
+        return f"{cause} Ask for fewer clusters, {_STEADIER}"
+    if (moved := (first != last).mean()) > _MANY:
         cause = f"The clusters have drifted: {moved:.0%} of the rows have left their first cluster."
-        warn(f"{cause} Try another start, {_STEADIER}", DriftWarning)
+        return f"{cause} Try another start, {_STEADIER}"
+    return ""
 
-# %% ../nbs/inside/mm_estimator.ipynb #894abea4
+# %% ../nbs/inside/mm_estimator.ipynb #a716ce36
 _GRID_SIZES = {1: 1024, 2: 128, 3: 48}  # nodes along each axis, by the number of columns
 _PAD = 4  # bandwidths from the rows to the edge of the grid, so that S keeps mass
 _REACH = 9  # bandwidths at which a kernel is cut off; the Gaussian is round-off by then
@@ -254,9 +255,9 @@ class MMCopulaMixture(BaseMixture):
             kernel_width = np.abs(root) @ (6 * scale)  # four of the group's standard deviations
             grid = Grid.around(np.r_[X, X + root @ centre], _PAD * sd + kernel_width, size)
             if (grid.step > 1e6 * sd).any():
-                raise ValueError("The literal kernel needs too wide a grid. Use kernel='copula'.")
+                raise CannotFit("The literal kernel needs too wide a grid. Use kernel='copula'.")
         if (sd < grid.step / 10).any():
-            warn(
+            self._warn(
                 "The grid is far coarser than a bandwidth and blurs the fit. Use the default "
                 "method, CopulaMixture, or in Python raise grid_size."
             )
@@ -300,14 +301,15 @@ class MMCopulaMixture(BaseMixture):
 
     def _mixture(self, state: Any, X: np.ndarray) -> tuple[np.ndarray, Sequence[GridComponent]]:
         links, Hs, last, first = state
-        _warn_of_drift(first, last.posteriors.argmax(axis=0), len(links), X.shape[1])
+        if drift := _drift(first, last.posteriors.argmax(axis=0), len(links), X.shape[1]):
+            self._warn(drift, DriftWarning)
         return last.weights, list(map(self._component, links, last.densities, Hs, last.posteriors))
 
     def _component(self, link: Link, f: np.ndarray, H: np.ndarray, w: np.ndarray) -> GridComponent:
         X, grid, floor = link.X, link.smoother.grid, link.floor
         stray = float(max(w[~grid.contains(X)].sum() / max(w.sum(), 1), floor.mass))
         if stray > _MANY:
-            warn(
+            self._warn(
                 f"{stray:.0%} of a cluster's rows lie too far from the rest for its grid, and are "
                 "described only roughly. Ask for more clusters, or transform long-tailed columns."
             )
@@ -345,7 +347,7 @@ class MMCopulaMixture(BaseMixture):
         size = _GRID_SIZES[d] if self.grid_size is None else self.grid_size
         check_number(size, "grid_size", Integral, 8)
         if max(self.n_components, 4) * int(size) ** d > 2**24:
-            raise ValueError(
+            raise CannotFit(
                 f"grid_size={size} is too large for {self.n_components} components in {d} "
                 "columns: the limit is 2**22 nodes a component and 2**24 in all. Lower grid_size."
             )

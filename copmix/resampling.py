@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Bootstrap', 'bootstrap']
 
-# %% ../nbs/beyond/09b_resampling.ipynb #802f5a28
-from collections.abc import Iterable, Iterator
+# %% ../nbs/beyond/09b_resampling.ipynb #d258e360
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from numbers import Integral
@@ -21,7 +21,7 @@ from sklearn.utils.validation import has_fit_parameter
 from .base import BaseMixture, mixture_of, quiet_copy, read_rows, recipe
 from .descent.explain import means, terms, zero_heavy
 from .shell.checks import check_number, generator, row_weights, weighted_quantiles
-from .shell.jobs import attempts, warn
+from .shell.jobs import CannotFit, attempts, warn
 from .shell.schema import Schema
 
 # %% ../nbs/beyond/09b_resampling.ipynb #afde6888
@@ -126,9 +126,17 @@ def _fit(original: _Original, rows: np.ndarray, weights: np.ndarray, seed: int) 
     init = blank.init if isinstance(blank.init, str) else np.asarray(blank.init)[rows]
     return quiet_copy(blank, seed, init=init).fit(original.table.iloc[rows], **given)
 
-# %% ../nbs/beyond/09b_resampling.ipynb #85b9b275
-def _refit(original: _Original, seed: int) -> tuple[np.ndarray, ...]:
-    "One refit's quantities and densities, its posteriors at all rows, and the rows left out."
+# %% ../nbs/beyond/09b_resampling.ipynb #11ec78c4
+class _Refit(NamedTuple):
+    quantities: np.ndarray
+    heights: np.ndarray  # of the marginal densities
+    posteriors: np.ndarray  # at all rows
+    left_out: np.ndarray
+    warnings: Sequence[Warning]
+
+
+def _refit(original: _Original, seed: int) -> _Refit:
+    "What we keep of one refit, with its clusters in the order of the original's."
     rows, weights, left_out = _resample(original.weights, np.random.default_rng(seed))
     refit = _fit(original, rows, _with_spread(original, rows, weights), seed)
     posteriors = mixture_of(refit).posteriors(read_rows(refit, original.table))
@@ -139,7 +147,7 @@ def _refit(original: _Original, seed: int) -> tuple[np.ndarray, ...]:
     shares = np.bincount(rows, weights)[:, None] * posteriors
     quantities = _quantities(refit, original, shares).loc[order]
     heights = _heights(refit, original.nodes, order)
-    return quantities.to_numpy(), heights, posteriors[:, order], left_out
+    return _Refit(quantities.to_numpy(), heights, posteriors[:, order], left_out, refit.warnings_)
 
 # %% ../nbs/beyond/09b_resampling.ipynb #5b63b43a
 def _intervals(estimate: pd.Series, draws: list[np.ndarray], level: float) -> pd.DataFrame:
@@ -219,7 +227,7 @@ def _densities(model: BaseMixture, nodes: dict[int, np.ndarray]) -> pd.Series:
     points = pd.MultiIndex.from_arrays([j, columns, x], names=["cluster", "column", "x"])
     return pd.Series(_heights(model, nodes, range(m)), points)
 
-# %% ../nbs/beyond/09b_resampling.ipynb #bc27d2a7
+# %% ../nbs/beyond/09b_resampling.ipynb #24b1b3dd
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
     """What `bootstrap` found.
@@ -290,18 +298,21 @@ def bootstrap(
     rng = generator(model.random_state if random_state is None else random_state)
     cases = [(original, int(seed)) for seed in rng.integers(2**31, size=n_resamples)]
 
-    draws, curves, notes = [], [], []
+    said = set(map(str, model.warnings_))  # the caller has had these from the fit
+    draws = []
+    curves = []
+    notes = []
     labels = original.posteriors.argmax(axis=1)
     agreed, votes = np.zeros(len(labels)), np.zeros_like(original.posteriors)
-    for result, note in attempts(_refit, cases, n_jobs, verbose):
-        if note:
-            notes.append(note)
-        if result is not None:
-            quantities, heights, posteriors, left_out = result
-            draws.append(quantities)
-            curves.append(heights)
-            agreed += posteriors.argmax(axis=1) == labels
-            votes += (left_out + _SEEN)[:, None] * posteriors  # (9.8)
+    for refit in attempts(_refit, cases, n_jobs, verbose):
+        if isinstance(refit, CannotFit):
+            notes.append(str(refit))
+            continue
+        notes += [text for text in map(str, refit.warnings) if text not in said][:1]
+        draws.append(refit.quantities)
+        curves.append(refit.heights)
+        agreed += refit.posteriors.argmax(axis=1) == labels
+        votes += (refit.left_out + _SEEN)[:, None] * refit.posteriors  # (9.8)
     _check_refits(n_resamples, len(draws), notes, level)
 
     shares = original.weights[:, None] * original.posteriors

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Selection', 'select_components']
 
-# %% ../nbs/inside/selection.ipynb #d07ad1e0
+# %% ../nbs/inside/selection.ipynb #e6808421
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -21,11 +21,11 @@ from . import criteria
 from .base import BaseMixture, CountedMixture, checked_rows, mixture_of, quiet_copy
 from .copula_mixture import CopulaMixture
 from .descent.search import STANDARD_ERRORS, sharing_paths
-from .shell.checks import check_number, generator, row_weights, warn_of_large_weights
+from .shell.checks import check_number, generator, row_weights
 from .shell.coding import as_table
-from .shell.jobs import attempts
+from .shell.jobs import CannotFit, attempts, warn
 
-# %% ../nbs/inside/selection.ipynb #364f4f70
+# %% ../nbs/inside/selection.ipynb #ec1470f4
 _COLUMNS = ["held_out", "held_out_se", "bic", "icl", "n_parameters", "smallest", "elbow"]
 _COLUMNS += ["log_likelihood", "aic", "entropy", "strict_aic", "separation", "note"]
 
@@ -38,6 +38,7 @@ def _candidate(model: Any, X: Any, sample_weight: np.ndarray | None, is_least: b
     "The model fitted to all rows, and its line of the table."
     labels = _fit(model, X, sample_weight).labels_
     line = {"smallest": np.bincount(labels, minlength=model.n_components).min()}
+    line["note"] = str(model.warnings_[0]) if model.warnings_ else ""
     if isinstance(model, CountedMixture) and (line["smallest"] or is_least):
         line |= criteria.judge(model, X, row_weights(sample_weight, len(labels)))
     return model, line
@@ -48,13 +49,15 @@ def _fit_all(blanks: dict[int, Any], X: Any, sample_weight: Any, least: int, *wo
     "The models that could be fitted, and a table with a line for each that was tried."
     cases = [(blank, X, sample_weight, m == least) for m, blank in blanks.items()]
     models, lines = {}, []
-    for (fitted, note), m in zip(attempts(_candidate, cases, *work), blanks):
-        if fitted:
-            models[m] = fitted[0]
-        lines.append(fitted[1] | {"note": note} if fitted else {"note": f"Failed: {note}"})
+    for outcome, m in zip(attempts(_candidate, cases, *work), blanks):
+        if isinstance(outcome, CannotFit):
+            lines.append({"note": f"Failed: {outcome}"})
+        else:
+            models[m], line = outcome
+            lines.append(line)
     return models, pd.DataFrame(lines, list(blanks), [*_COLUMNS, "penalty"])
 
-# %% ../nbs/inside/selection.ipynb #c8d4871f
+# %% ../nbs/inside/selection.ipynb #e8342b8a
 def _deal(weights: np.ndarray, cv: int, rng: np.random.Generator) -> np.ndarray:
     "The weight of each row in each fold, of shape (folds, n)."
     first = np.eye(cv)[rng.permutation(len(weights)) % cv]
@@ -66,8 +69,10 @@ def _deal(weights: np.ndarray, cv: int, rng: np.random.Generator) -> np.ndarray:
 
 def _fold(model: Any, X: Any, rest: np.ndarray, held: np.ndarray) -> np.ndarray:
     "The log density of the rows that are `held`, under a fit to the `rest` of the weights."
-    weights = rest[rest > 0]
-    fitted = _fit(model, X[rest > 0], None if (weights == 1).all() else weights)
+    if has_fit_parameter(model, "sample_weight"):
+        fitted = model.fit(X, sample_weight=rest)  # at weight 0, a row keeps its level known
+    else:
+        fitted = model.fit(X[rest > 0])
     return fitted.score_samples(X[held > 0])
 
 
@@ -81,10 +86,11 @@ def _cross_validate(
     outcomes, scores = iter(list(attempts(_fold, cases, *work))), pd.DataFrame()
     for m in models:
         own = [next(outcomes) for _ in parts]
-        if failures := [note for found, note in own if found is None]:
+        found = [fold for fold in own if isinstance(fold, np.ndarray)]
+        if failures := [fold for fold in own if isinstance(fold, CannotFit)]:
             table.loc[m, "note"] = table.note[m] or f"A fold failed: {failures[0]}"
         else:
-            scores[m] = np.concatenate([found for found, _ in own])
+            scores[m] = np.concatenate(found)
     if scores.size:
         table["held_out"], _ = criteria.mean_and_error(scores, folds[folds > 0])
         gaps = scores.sub(scores[table.held_out.idxmax()], axis=0)
@@ -153,7 +159,7 @@ def _verdict(
             lines.append(f"Number chosen by {label}: {choices[name]}. {sense}")
     return "\n".join(filter(None, lines))
 
-# %% ../nbs/inside/selection.ipynb #af368c11
+# %% ../nbs/inside/selection.ipynb #1c7df22d
 @dataclass(frozen=True, eq=False)
 class Selection:
     """What `select_components` found.
@@ -237,7 +243,8 @@ def select_components(
     X : array or DataFrame
         The rows.
     candidates : iterable of int
-        The numbers of clusters to try. One that fails is noted in the table.
+        The numbers of clusters to try. One that the rows cannot carry is noted in the table.
+        The warnings of the chosen fit are issued, and the first of each other fit is noted.
     estimator : estimator, optional
         Gives every other setting; `CopulaMixture()` by default.
     criterion : {"separation", "elbow", "icl", "bic", "held_out"}, optional
@@ -263,14 +270,14 @@ def select_components(
     seed = estimator.random_state if random_state is None else random_state
     seed = int(seed if isinstance(seed, Integral) else generator(seed).integers(2**31))
 
-    estimator, X = quiet_copy(estimator, seed), as_table(X)
-    rows = checked_rows(estimator, X)
+    quiet = quiet_copy(estimator, seed)
+    X = as_table(X)
+    rows = checked_rows(quiet, X)
     weights = row_weights(sample_weight, len(rows))
-    warn_of_large_weights(weights, rows)
 
     sizes = {*counts, 1} if criterion != "held_out" else set(counts)  # one cluster is the yardstick
     sizes |= {counts[-1] + 1} if criterion == "elbow" else set()  # an elbow needs a gain after it
-    blanks = {m: clone(estimator).set_params(n_components=m) for m in sorted(sizes)}
+    blanks = {m: clone(quiet).set_params(n_components=m) for m in sorted(sizes)}
     models, every = _fit_all(blanks, X, sample_weight, counts[0], n_jobs, verbose)
     models = {m: models[m] for m in counts if m in models}
     if every.icl.count():
@@ -295,4 +302,8 @@ def select_components(
     verdict = _verdict(
         every, choices, criterion, counts, _runner_up(table, losses, weights, chosen)
     )
+    for model in models.values():
+        model.set_params(verbose=estimator.verbose)
+    for warning in models[chosen].warnings_ if estimator.verbose >= 0 else ():
+        warn(warning)
     return Selection(table, choices, criterion, chosen, models[chosen], verdict, models)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['paper_mixture', 'paper_methods', 'run_study']
 
-# %% ../nbs/05_simulation.ipynb #2e2189da
+# %% ../nbs/05_simulation.ipynb #0451cac6
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -19,11 +19,12 @@ from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.mixture import GaussianMixture
 
+from .base import BaseMixture
 from .copulas import FGM, Copula, OneParameter
 from .diagnostics import count_errors, match_labels
 from .mm_mixture import MMCopulaMixture
 from .shell.checks import generator
-from .shell.jobs import attempts
+from .shell.jobs import CannotFit, attempts
 
 # %% ../nbs/05_simulation.ipynb #2d9f7576
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def paper_methods() -> dict[str, Any]:
         "Gaussian mixture": GaussianMixture(3),
     }
 
-# %% ../nbs/05_simulation.ipynb #5aa563a7
+# %% ../nbs/05_simulation.ipynb #7db0466b
 def _replicate(methods: Mapping[str, Any], n: int, replication: int, seed: int) -> list[dict]:
     truth, rng = paper_mixture(), np.random.default_rng([seed, n, replication])
     X, labels = truth.sample(n, rng)
@@ -100,6 +101,8 @@ def _replicate(methods: Mapping[str, Any], n: int, replication: int, seed: int) 
     start = int(rng.integers(2**31))
     for name, method in methods.items():
         model = clone(method).set_params(random_state=start)
+        if isinstance(model, BaseMixture):
+            model.set_params(verbose=-1)  # the table shows the drift that it would warn of
         found = model.fit_predict(X)
         row = {"method": name, "errors": count_errors(found, labels)}
         if hasattr(model, "copulas_"):
@@ -134,8 +137,8 @@ def run_study(
     methods = paper_methods() if methods is None else methods
     cases = [(methods, *case, seed) for case in product(sizes, range(n_replications))]
     table = []
-    for rows, note in attempts(_replicate, cases, n_jobs, verbose):
-        if rows is None:  # any other note is of drift, which the table shows
-            raise ValueError(note)
+    for rows in attempts(_replicate, cases, n_jobs, verbose):
+        if isinstance(rows, CannotFit):
+            raise rows
         table += rows
     return pd.DataFrame(table)

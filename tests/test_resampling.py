@@ -196,7 +196,6 @@ def test_failed_refits_are_counted():
         ({"X": X[:50]}, "120 rows"),
         ({"sample_weight": 2}, "sample_weight"),
         ({"sample_weight": -GROUPS}, "negative"),
-        ({"n_resamples": 2, "weight": GROUPS}, "failed.*'weight'"),
     ],
 )
 def test_bad_bootstraps(model, options, message):

@@ -63,7 +63,7 @@ def test_jobs_that_silence_warnings_in_turn_leave_the_callers_alone():
         with parallel_config("threading"):
             outcomes = list(attempts(lambda job: job(), [(first,), (second,)], 2, verbose=0))
         warnings.warn("later", stacklevel=1)
-    assert outcomes == [(None, "")] * 2
+    assert outcomes == [None] * 2
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -6,7 +6,7 @@
 __all__ = ['FAMILIES', 'get_copula', 'Copula', 'OneParameter', 'Factor', 'Vine', 'Independence', 'Gaussian', 'Student', 'FGM',
            'Longla', 'Clayton', 'Gumbel', 'Frank']
 
-# %% ../../nbs/03a_copulas.ipynb #9387712c
+# %% ../../nbs/03a_copulas.ipynb #60e75e48
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +17,7 @@ from .elliptical import Gaussian, Student
 from .factor import Factor
 from .perturbed import FGM, Longla
 from .vine import Vine
+from ..shell.jobs import CannotFit
 
 _all_ = [Copula, OneParameter, Factor, Vine]
 
@@ -46,7 +47,7 @@ def member_of(copula: str | Copula) -> Copula:
         )
     return member
 
-# %% ../../nbs/03a_copulas.ipynb #d37063be
+# %% ../../nbs/03a_copulas.ipynb #b19c3dc4
 _TOO_WEAK, _STANDARD_ERRORS = 0.1, 4  # a correlation must pass both to count as negative
 
 
@@ -54,7 +55,7 @@ def refuse_negative(family: Copula, corr: np.ndarray, size: float, names: Sequen
     "Raise if a cluster of `size` rows has dependence that the positive-only `family` cannot fit."
     a, b = sorted(divmod(int(corr.argmin()), len(corr)))
     if corr[a, b] < -_TOO_WEAK and corr[a, b] * np.sqrt(size) < -_STANDARD_ERRORS:
-        raise ValueError(
+        raise CannotFit(
             f"Columns {names[a]!r} and {names[b]!r} have negative dependence in one cluster, "
             f"which the {family.name} copula cannot describe. Use the copula 'gaussian' or "
             "'student', or change one column's sign."

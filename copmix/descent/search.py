@@ -84,7 +84,7 @@ def hard(labels: np.ndarray, m: int) -> np.ndarray:
     "The posteriors (m, n) of rows that are sure of these labels."
     return np.eye(m)[labels].T
 
-# %% ../../nbs/beyond/07f_search.ipynb #da3aa184
+# %% ../../nbs/beyond/07f_search.ipynb #f3ad979d
 _RIGID = 100  # a stiffness, for each row, that the rows cannot bend
 _FAR = 10  # a wild value is cut to this many standard deviations
 _LEVEL_NOISE = 1 / 3  # levels lie about 2 apart, so each stands for an interval of that width
@@ -110,7 +110,8 @@ def view_of(cells: Cells, weights: np.ndarray, epsilon: float = EPSILON) -> View
     levels = coordinates(cells.codes).T
     z = np.vstack([np.clip(at.z / scales, -_FAR, _FAR), levels])
     noise = np.vstack([np.minimum(at.noise / scales**2, 1), np.full_like(levels, _LEVEL_NOISE)])
-    filled = KNNImputer(n_neighbors=1, keep_empty_features=True).fit_transform(z.T).T
+    imputer = KNNImputer(n_neighbors=1, keep_empty_features=True).set_output(transform="default")
+    filled = imputer.fit_transform(z.T).T
     return View(filled, noise + epsilon, weights)
 
 # %% ../../nbs/beyond/07f_search.ipynb #e5a2f553

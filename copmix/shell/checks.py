@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/shell/checks.ipynb #47d33d71
+# %% ../../nbs/inside/shell/checks.ipynb #11c66819
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
-from .jobs import in_job, warn
+from .jobs import CannotFit
 from .schema import Schema
 
 # %% ../../nbs/inside/shell/checks.ipynb #a079eec8
@@ -37,7 +37,7 @@ def generator(random_state: Any) -> np.random.Generator:
         random_state = random_state.randint(2**31)
     return np.random.default_rng(random_state)
 
-# %% ../../nbs/inside/shell/checks.ipynb #7f77ed25
+# %% ../../nbs/inside/shell/checks.ipynb #37c0e75b
 def row_weights(sample_weight: ArrayLike | None, n: int) -> np.ndarray:
     "How many rows each of the `n` rows counts for."
     w = np.ones(n) if sample_weight is None else np.asarray(sample_weight, dtype=float)
@@ -50,21 +50,6 @@ def row_weights(sample_weight: ArrayLike | None, n: int) -> np.ndarray:
     w = w / w.max()
     return w * w.sum() / (w @ w)
 
-
-_MANY_REPEATS = 10
-_MANY_VALUES = 30  # a table of patterns and counts has fewer in each column
-
-
-def warn_of_large_weights(weights: np.ndarray, rows: np.ndarray) -> None:
-    "Warn if rows that look measured are each said to occur many times."
-    if in_job() or weights[weights > 0].mean() < _MANY_REPEATS:
-        return
-    if pd.DataFrame(rows).nunique().max() > _MANY_VALUES:
-        warn(
-            f"Whole weights count as repeats, here {weights.sum():,.0f} rows in all, so the fit "
-            "will follow every row closely. If they are survey weights, divide them by their mean."
-        )
-
 # %% ../../nbs/inside/shell/checks.ipynb #76a4cb54
 def weighted_quantiles(x: ArrayLike, weights: ArrayLike, shares: Any) -> np.ndarray:
     "Of the cells that are not missing; NaN if none has any weight."
@@ -74,12 +59,12 @@ def weighted_quantiles(x: ArrayLike, weights: ArrayLike, shares: Any) -> np.ndar
         return np.full(np.shape(shares), np.nan)
     return np.quantile(x[counted], shares, weights=weights[counted], method="inverted_cdf")
 
-# %% ../../nbs/inside/shell/checks.ipynb #1c317e02
+# %% ../../nbs/inside/shell/checks.ipynb #f0f1b7c6
 def check_spread(X: np.ndarray, schema: Schema, n_components: int, wide: bool = False) -> None:
     "Raise, naming the cause, if the rows cannot carry a mixture of this many densities."
     n, d = X.shape
     if n <= d and not (wide and n > 1):
-        raise ValueError(
+        raise CannotFit(
             f"Too few rows: {n} sample{'s' * (n > 1)} for {d} columns. This model needs more rows "
             "than columns. Add rows, choose fewer columns, or use the default method with the "
             "copula 'factor'."
@@ -90,11 +75,11 @@ def check_spread(X: np.ndarray, schema: Schema, n_components: int, wide: bool = 
             continue  # a share needs no spread
         if not low < high:
             state = "empty" if np.isnan(low) else "constant"
-            raise ValueError(f"Column {name!r} is {state}, so it has no density. Exclude it.")
+            raise CannotFit(f"Column {name!r} is {state}, so it has no density. Exclude it.")
         if not 1e-140 < max(-low, high) < 1e140:
-            raise ValueError(f"Column {name!r} is too large or too small to square. Rescale it.")
+            raise CannotFit(f"Column {name!r} is too large or too small to square. Rescale it.")
     if all(len(pd.DataFrame(rows).drop_duplicates()) < n_components for rows in (X[:1000], X)):
-        raise ValueError(
+        raise CannotFit(
             f"Too few rows: there are fewer distinct rows than the {n_components} clusters. "
             "Ask for fewer clusters."
         )

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/shell/coding.ipynb #6339db0e
-from collections.abc import Mapping, Sequence
+# %% ../../nbs/inside/shell/coding.ipynb #00ce74b5
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -117,12 +117,12 @@ def _numbers(column: pd.Series, name: str) -> np.ndarray:
         )
     return np.append(np.array(numbers, float), np.nan)[places]
 
-# %% ../../nbs/inside/shell/coding.ipynb #96e54072
+# %% ../../nbs/inside/shell/coding.ipynb #ba42b3de
 KINDS = "continuous", "count", "ordinal", "nominal"
 FEW_LEVELS = 12  # as many as the months; text with no more levels is never questioned
 
 
-def _kind(column: pd.Series, name: str) -> str:
+def _kind(column: pd.Series, name: str, say: Callable[[str], None]) -> str:
     "The kind of a column that the user did not declare."
     if isinstance(column.dtype, pd.CategoricalDtype):
         return "ordinal" if column.dtype.ordered else "nominal"
@@ -135,7 +135,7 @@ def _kind(column: pd.Series, name: str) -> str:
     repeats = len(values) <= min(FEW_LEVELS, np.sum(places >= 0) / 2)
     if numbers == len(values) and not (repeats and infer_dtype(values) == "string"):
         if values and all(isinstance(value, str) and value.isdecimal() for value in values):
-            warn(f"Column {name!r} is text, read as numbers. If they are codes, say so in kinds.")
+            say(f"Column {name!r} is text, read as numbers. If they are codes, say so in kinds.")
         return "continuous"
     if numbers > max(FEW_LEVELS, len(values) / 2):
         return "continuous"
@@ -169,12 +169,17 @@ def _levels(column: pd.Series, kind: str, name: str) -> np.ndarray | None:
     return np.array(list(dict.fromkeys(map(plain, values))), dtype=object)
 
 
-def with_kinds(schema: Schema, table: pd.DataFrame | np.ndarray, kinds: Mapping | None) -> Schema:
+def with_kinds(
+    schema: Schema,
+    table: pd.DataFrame | np.ndarray,
+    kinds: Mapping | None,
+    say: Callable[[str], None] = warn,
+) -> Schema:
     "The schema with the kinds that were declared or that the table shows, and their levels."
     columns, declared = _checked_columns(schema, table), schema.by_position(kinds, "kinds")
     for kind in declared.values():
         check_choice(kind, "kind", KINDS)
-    found = [declared.get(k) or _kind(x, schema.names[k]) for k, x in enumerate(columns)]
+    found = [declared.get(k) or _kind(x, schema.names[k], say) for k, x in enumerate(columns)]
     return replace(schema, kinds=found, levels=list(map(_levels, columns, found, schema.names)))
 
 # %% ../../nbs/inside/shell/coding.ipynb #aba38867

@@ -5,13 +5,15 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/shell/starts.ipynb #99be8945
+# %% ../../nbs/inside/shell/starts.ipynb #1ee45d7d
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.cluster import KMeans
 from sklearn.mixture import GaussianMixture
 
-# %% ../../nbs/inside/shell/starts.ipynb #a99c01f5
+from .jobs import CannotFit
+
+# %% ../../nbs/inside/shell/starts.ipynb #d07de775
 def standardize_columns(X: np.ndarray) -> np.ndarray:
     "Clip far values, scale each column to mean 0 and variance 1, and put missing cells at 0."
     low, high = np.nanquantile(X, [0.05, 0.95], axis=0)
@@ -54,5 +56,5 @@ def starting_posteriors(
             f"({len(X)}, {m}) that are not negative and not all zero in any row."
         )
     if not given.any(axis=0).all():
-        raise ValueError("init leaves a component with no rows. Give it some, or ask for fewer.")
+        raise CannotFit("init leaves a component with no rows. Give it some, or ask for fewer.")
     return given / given.sum(axis=1, keepdims=True)

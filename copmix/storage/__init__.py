@@ -23,7 +23,7 @@ from ..shell.schema import plain
 from . import format1, format2
 from .archive import atomic, decode, encode
 
-# %% ../../nbs/inside/storage/storage.ipynb #4742aa07
+# %% ../../nbs/inside/storage/storage.ipynb #01a9f5e5
 _WHOLE_BEND = {"bend": partial(format2.RECORDS["bend"], step=1.0, origin=0.0)}
 _FORMATS: dict[int, Any] = {
     1: format1.RECORDS,
@@ -51,6 +51,7 @@ def write_model(model: BaseMixture, file: IO[bytes], file_width: int | None = No
         raise ValueError(f"Only {' and '.join(_ESTIMATORS)} can be saved, not {name}.")
     check_is_fitted(model, "weights_")
     fitted = {key: value for key, value in vars(model).items() if key.endswith("_")}
+    fitted.pop("warnings_", None)
     if file_width is not None:
         fitted["file_width_"] = file_width
     parameters = model.get_params(deep=False)
