@@ -82,7 +82,6 @@ def exact_logpdf(copula, z):
     + [Frank(0.01, 3), Frank(8, 30), Frank(400, 4), Frank(-400)],
     ids=label,
 )
-@pytest.mark.slow
 def test_archimedean_density_is_the_derivative_of_its_generator(copula):
     z = ndtri(copula.sample(1, 0))
     assert copula.logpdf_scores(z)[0] == pytest.approx(exact_logpdf(copula, z[0]), abs=1e-7)
@@ -90,7 +89,6 @@ def test_archimedean_density_is_the_derivative_of_its_generator(copula):
 
 @pytest.mark.parametrize("copula", [Clayton(0.5), Gumbel(1.5), Frank(30), Frank(-3)], ids=label)
 @pytest.mark.parametrize("z", [(40, 40), (-40, -39), (40, -40), (8.9, 9.1), (0, 25)])
-@pytest.mark.slow
 def test_archimedean_density_is_accurate_where_u_rounds_to_0_or_1(copula, z):
     assert copula.logpdf_scores([z])[0] == pytest.approx(exact_logpdf(copula, z), abs=1e-7)
 

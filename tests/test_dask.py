@@ -28,7 +28,9 @@ def resampling():
 
 
 def simulation():
-    return run_study({"mm": MMCopulaMixture(3, copula="fgm", grid_size=48)}, [150], 3)
+    table = run_study({"mm": MMCopulaMixture(3, copula="fgm", grid_size=48)}, [300], 3)
+    assert table["least_weight"].nunique() == 3, "each replication has a sample of its own"
+    return table
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +42,6 @@ def client():
 
 
 @pytest.mark.parametrize("job", [restarts, selection, resampling, simulation])
-@pytest.mark.slow
 def test_a_cluster_gives_the_serial_result(client, job):
     serial = job()
     with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):

@@ -73,7 +73,6 @@ def test_bandwidth_refusals(X, weights, cause):
 
 
 @pytest.mark.parametrize("d", [1, 3, 4])
-@pytest.mark.slow
 def test_large_normal_samples_get_about_the_normal_scale_bandwidth(d):
     X = np.random.default_rng(d).normal(size=(8000, d))
     np.testing.assert_allclose(np.diag(plugin_bandwidth(X)), np.diag(normal_bandwidth(X)), rtol=0.2)

@@ -19,7 +19,7 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 from copmix.base import BaseMixture
 from copmix.copulas import FAMILIES, Gaussian, OneParameter
 from copmix.diagnostics import count_errors
-from copmix.grid import KERNELS, Grid
+from copmix.grid import Grid
 from copmix.marginals import CRITERIA
 from copmix.mm_mixture import DriftWarning, MMCopulaMixture
 from copmix.simulation import paper_mixture
@@ -110,7 +110,7 @@ def test_pipeline_grid_search_and_column_names():
 
 @pytest.mark.filterwarnings("ignore::copmix.mm_mixture.DriftWarning")
 @pytest.mark.parametrize(
-    ("kernel", "d"), list(product(["copula", "copula-literal", *KERNELS], [1, 2, 3]))
+    ("kernel", "d"), list(product(["copula", "copula-literal", "gaussian", "ramp"], [1, 2, 3]))
 )
 def test_the_objective_never_rises(kernel, d):
     init = ["random", "gmm", "kmeans", "kmeans-raw"][(d + len(kernel)) % 4]
@@ -145,7 +145,6 @@ def test_a_family_of_ones_own_fits_as_its_built_in_twin_does(criterion):
 
 
 @without_warnings
-@pytest.mark.slow
 def test_defaults_beat_k_means_and_the_published_criterion():
     truth, errors, distances = paper_mixture(), [], []
     for seed in range(4):
@@ -293,7 +292,6 @@ def untidy(kind, seed):
     + ["narrow beside wide", "strong dependence", "a sum of columns", "uint8", "int64", "float32"],
 )
 @without_warnings
-@pytest.mark.slow
 def test_untidy_data_give_the_right_clusters(kind):
     for seed in range(1 if kind == "a sum of columns" else 3):
         model = fit(X := untidy(kind, seed))

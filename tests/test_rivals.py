@@ -48,42 +48,19 @@ MIXTOOLS_START = (
     "000000000000000000000000000000000000000000000000001121111111111111111111111"
     "112111111111111111111111121222212222221122221212122112222212222122212221221"
 )
+# The objective is that of iterations 1, 2, 3, 10 and 20.
 MIXTOOLS = {
     NPEM: {
         "weights": [0.333333, 0.409264, 0.257403],
-        "objective": [
-            -329.2147,
-            -329.4962,
-            -329.35,
-            -329.2995,
-            -329.3819,
-        ],  # iterations 1, 2, 3, 10, 20
-        "posteriors": {
-            52: 0.71116,
-            77: 0.41822,
-            114: 0.28037,
-            123: 0.76539,
-            134: 0.70948,
-            146: 0.68731,
-        },
+        "objective": [-329.2147, -329.4962, -329.35, -329.2995, -329.3819],
+        "rows": [52, 77, 114, 123, 134, 146],
+        "posteriors": [0.71116, 0.41822, 0.28037, 0.76539, 0.70948, 0.68731],
     },
     NPMSL: {
         "weights": [0.333333, 0.423156, 0.243511],
-        "objective": [
-            -432.2555,
-            -431.1117,
-            -430.8521,
-            -430.7957,
-            -430.7955,
-        ],  # iterations 1, 2, 3, 10, 20
-        "posteriors": {
-            52: 0.79661,
-            77: 0.55387,
-            111: 0.24298,
-            114: 0.55291,
-            134: 0.85827,
-            146: 0.82713,
-        },
+        "objective": [-432.2555, -431.1117, -430.8521, -430.7957, -430.7955],
+        "rows": [52, 77, 111, 114, 134, 146],
+        "posteriors": [0.79661, 0.55387, 0.24298, 0.55291, 0.85827, 0.82713],
     },
 }
 
@@ -96,11 +73,10 @@ def test_matches_mixtools(rival):
     assert fit.weights_ == pytest.approx(expected["weights"], abs=5e-5)
     losses = -np.array(expected["objective"]) / 150
     assert fit.objective_history_[[0, 1, 2, 9, 19]] == pytest.approx(losses, abs=6e-4)
-    rows, posteriors = zip(*expected["posteriors"].items())
-    assert fit.predict_proba(X)[rows, 1] == pytest.approx(posteriors, abs=6e-4)
+    posteriors = fit.predict_proba(X)[expected["rows"], 1]
+    assert posteriors == pytest.approx(expected["posteriors"], abs=6e-4)
 
 
-@pytest.mark.slow
 def test_blocks_match_mixtools_on_the_breast_cancer_data():
     X, truth = load_breast_cancer(return_X_y=True)
     fit = NPEM(2, blocks=[[0, 2, 3], [5, 6, 7], [8, 9]], init="kmeans-raw", random_state=0).fit(

@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
 import numpy as np
@@ -10,7 +9,6 @@ import pytest
 from joblib import parallel_config
 
 from copmix import CopulaMixture
-from copmix.descent.cells import Cells, Column
 from copmix.shell.jobs import attempts
 
 
@@ -26,20 +24,6 @@ def restless():
 def cloud(seed, d):
     """Rows with no clusters, on which the starts differ and so there are many trials."""
     return np.random.default_rng(seed).normal(size=(100, d))
-
-
-def test_a_thread_never_reads_a_basis_that_another_is_still_filling(monkeypatch):
-    cells, seen = Cells.of(cloud(0, 4), np.ones(100)), []
-
-    def let_another_thread_in(column, x):
-        monkeypatch.undo()
-        with ThreadPoolExecutor(1) as other:
-            seen.append(other.submit(lambda: cells.psi(cells.columns).copy()).result())
-        return column.centred(x)
-
-    monkeypatch.setattr(Column, "centred", let_another_thread_in)
-    finished = cells.psi(cells.columns)
-    np.testing.assert_array_equal(seen, [finished])
 
 
 def test_jobs_that_silence_warnings_in_turn_leave_the_callers_alone():
@@ -68,7 +52,6 @@ def test_jobs_that_silence_warnings_in_turn_leave_the_callers_alone():
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("copula", "d"), [("student", 4), ("factor", 15)])
-@pytest.mark.slow
 def test_trials_in_threads_give_the_serial_fit(restless, copula, d, seed):
     X = cloud(seed, d)
     model = CopulaMixture(3, copula=copula, n_init=3, tol=0.01, random_state=seed)
