@@ -18,7 +18,7 @@ from sklearn.utils import check_array, gen_batches
 from .grid import Grid, matrix_roots, mesh
 from .shell.jobs import CannotFit
 
-# %% ../nbs/inside/plugin_rule.ipynb #1d16b6cf
+# %% ../nbs/inside/plugin_rule.ipynb #5916bc6e
 def _sphere(X: ArrayLike, weights: ArrayLike | None) -> tuple[np.ndarray, ...]:
     "Rows with unit covariance, their weights, and the symmetric root that undoes the sphering."
     rows = check_array(X, dtype=float, ensure_2d=False)
@@ -28,7 +28,8 @@ def _sphere(X: ArrayLike, weights: ArrayLike | None) -> tuple[np.ndarray, ...]:
         raise ValueError(f"weights must be {len(rows)} finite numbers, none of them negative.")
     if w.sum() <= rows.shape[1]:
         raise CannotFit("Too few rows: a bandwidth matrix needs more rows than columns.")
-    rows, w = rows[w > 0], w[w > 0]
+    rows = rows[w > 0]
+    w = w[w > 0]
     rows = rows - rows[0]  # so that a constant column is exactly 0
     rows -= w @ rows / w.sum()
     try:
@@ -82,13 +83,15 @@ def _functionals(lags: np.ndarray, shares: np.ndarray, order: int, h: float) -> 
             Q[alpha] += hermite[range(d), :, alpha].prod(axis=0) @ phi / h ** (d + order)
     return Q
 
-# %% ../nbs/inside/plugin_rule.ipynb #9f14b596
+# %% ../nbs/inside/plugin_rule.ipynb #3a93024b
 def _pilot(order: int, higher: dict[_Index, float], n: float, d: int) -> float:
     "The SAMSE pilot for this order, from the functionals two orders higher."
     at_zero = _functionals(np.zeros((1, d)), np.ones(1), order, 1)
     U = np.array(list(at_zero.values()))
     V = np.array([sum(higher[tuple(alpha + 2 * e)] for e in np.eye(d)) for alpha in at_zero])
-    A1, A2, A3 = 2 * (order + d) * U @ U, (order + d - 2) * U @ V, V @ V
+    A1 = 2 * (order + d) * U @ U
+    A2 = (order + d - 2) * U @ V
+    A3 = V @ V
     root = 2 * A1 / (np.sqrt(A2**2 + 4 * A1 * A3) - A2)
     return (root / n) ** (1 / (order + d + 2))
 
@@ -109,7 +112,7 @@ def _minimise(Q: dict[_Index, float], n: float, d: int) -> np.ndarray:
     L = minimize(log_pi_and_gradient, start, jac=True, tol=1e-8).x.reshape(d, d)
     return L @ L.T
 
-# %% ../nbs/inside/plugin_rule.ipynb #880864db
+# %% ../nbs/inside/plugin_rule.ipynb #b3d59add
 def plugin_bandwidth(X: ArrayLike, weights: ArrayLike | None = None) -> np.ndarray:
     """The two-stage SAMSE plug-in bandwidth matrix.
 
@@ -126,12 +129,14 @@ def plugin_bandwidth(X: ArrayLike, weights: ArrayLike | None = None) -> np.ndarr
         The covariance matrix of a Gaussian kernel.
     """
     Y, w, root = _sphere(X, weights)
-    n, d = w.sum(), Y.shape[1]
+    n = w.sum()
+    d = Y.shape[1]
     if d > 6:
         raise ValueError(f"The plug-in rule takes at most 6 columns: use normal_bandwidth for {d}.")
     if d not in _BINS and len(Y) > _MOST_ROWS:
         few = np.random.default_rng(0).choice(len(Y), _MOST_ROWS, replace=False)
-        Y, w = Y[few], w[few]
+        Y = Y[few]
+        w = w[few]
     lags, shares = _pairs(Y, w)
     Q = _functionals(np.zeros((1, d)), np.ones(1), 8, np.sqrt(2))  # those of a normal density
     for order in 6, 4:

@@ -16,7 +16,7 @@ from .shell.labels import count_errors, match_labels  # noqa: F401
 
 _all_ = ["match_labels", "count_errors"]
 
-# %% ../nbs/04_diagnostics.ipynb #87d7b50b
+# %% ../nbs/04_diagnostics.ipynb #eb3b146b
 def trace(model: MMCopulaMixture, X: ArrayLike, truth: ArrayLike | None = None) -> pd.DataFrame:
     """Follow the fit of a copy of `model` through all its `max_iter` steps, whatever its `tol`.
 
@@ -27,13 +27,16 @@ def trace(model: MMCopulaMixture, X: ArrayLike, truth: ArrayLike | None = None) 
         and the one before it; the `least_weight`; the share of rows `moved` out of their starting
         group; and, if the `truth` is given, the `errors`.
     """
-    rows, before = [], None
+    rows = []
+    before = None
     for loss, (links, _, state, first) in iterates(model, X):
-        labels, change = state.posteriors.argmax(axis=0), np.nan
+        labels = state.posteriors.argmax(axis=0)
+        change = np.nan
         if before is not None:
             pairs = zip(links, state.densities, before)
             change = max(link.smoother.grid.integrate(abs(f - old)) for link, f, old in pairs)
         row = {"objective": loss, "change": change, "least_weight": state.weights.min()}
-        row["moved"], before = (labels != first).mean(), state.densities
+        row["moved"] = (labels != first).mean()
+        before = state.densities
         rows.append(row if truth is None else row | {"errors": count_errors(labels, truth)})
     return pd.DataFrame(rows).rename_axis("step")

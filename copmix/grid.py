@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['Kernel', 'KERNELS', 'Grid', 'rescale']
 
-# %% ../nbs/01a_grid.ipynb #e6869fa7
-from collections.abc import Callable
+# %% ../nbs/01a_grid.ipynb #c4c80833
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,8 +77,8 @@ class Grid:
             B += sparse.csr_array((weight, (inside, column)), B.shape)
         return B
 
-# %% ../nbs/01a_grid.ipynb #a9f4295d
-def mesh(axes: Any) -> np.ndarray:
+# %% ../nbs/01a_grid.ipynb #f797259e
+def mesh(axes: Iterable[ArrayLike]) -> np.ndarray:
     "All points with one coordinate from each axis, the coordinates along the last dimension."
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 

@@ -5,11 +5,10 @@
 # %% auto #0
 __all__ = ['Marginal', 'grid_marginals', 'copula_ratio', 'fit_copula', 'copula_kernel']
 
-# %% ../nbs/03b_marginals.ipynb #9387712c
-from collections.abc import Callable
+# %% ../nbs/03b_marginals.ipynb #bddb8508
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +20,7 @@ from .copulas import Copula, Gaussian, OneParameter, Student
 from .grid import Grid, Kernel, matrix_roots, mesh, rescale
 from .shell.checks import check_choice
 
-# %% ../nbs/03b_marginals.ipynb #be4cd9e0
+# %% ../nbs/03b_marginals.ipynb #9aaf2e63
 @dataclass(frozen=True)
 class Marginal:
     """The density that is proportional to `values` at the ascending `nodes`.
@@ -53,7 +52,8 @@ class Marginal:
         f, F = self._table
         q = np.asarray(q, float)
         i = np.clip(np.searchsorted(F, q) - 1, 0, len(F) - 2)
-        width, rest = np.diff(self.nodes)[i], np.clip(q, 0, 1) - F[i]
+        width = np.diff(self.nodes)[i]
+        rest = np.clip(q, 0, 1) - F[i]
         f_there = np.sqrt(np.maximum(f[i] ** 2 + 2 * rest * np.diff(f)[i] / width, 0))
         x = self.nodes[i] + np.minimum(2 * rest / np.maximum(f[i] + f_there, 1e-300), width)
         return np.where((q >= 0) & (q <= 1), x, np.nan)[()]
@@ -75,28 +75,29 @@ def copula_ratio(grid: Grid, f: np.ndarray, X: np.ndarray) -> np.ndarray:
     apart = np.prod([f_k.pdf(x) for f_k, x in zip(grid_marginals(grid, f), X.T)], axis=0)
     return np.divide(joint, apart, out=np.full(len(X), np.nan), where=joint > _EMPTY * f.max())
 
-# %% ../nbs/03b_marginals.ipynb #af4a01ec
+# %% ../nbs/03b_marginals.ipynb #700cf161
 CRITERIA = ("likelihood", "least-squares", "weighted-least-squares")
 _TAIL = 1e-10  # a marginal says nothing of smaller tail probabilities: they are the floor's
 _SCAN = 13  # values of the parameter that least squares tries first, as it can have several dips
 
 
-def marginal_scores(marginals: list[Marginal], columns: np.ndarray) -> np.ndarray:
+def marginal_scores(marginals: Sequence[Marginal], columns: np.ndarray) -> np.ndarray:
     "The normal scores of F_k(x_k), one column to a row."
     return ndtri(np.clip([f.cdf(x) for f, x in zip(marginals, columns)], _TAIL, 1 - _TAIL))
 
 
-def _nearest(family: Any, distance: Callable[[Copula], float]) -> Copula:
+def _nearest(family: Copula, distance: Callable[[Copula], float]) -> Copula:
     "The member at the least distance: a coarse scan, and then a search beside the best point."
-    d, elliptical = family.dim, isinstance(family, Gaussian | Student)
-    if not (elliptical or isinstance(family, OneParameter)):
+    if not isinstance(family, Gaussian | Student | OneParameter):
         raise ValueError("Least squares needs a family with one parameter. Use 'likelihood'.")
-    low, high = (-0.99 / (d - 1), 0.99) if elliptical else family.bounds
+    d = family.dim
+    low, high = family.bounds if isinstance(family, OneParameter) else (-0.99 / (d - 1), 0.99)
 
     def member(position: float) -> Copula:
         rho = float(np.clip(np.sinh(position), low, high))
-        change = {"corr": rho + (1 - rho) * np.eye(d)} if elliptical else {"theta": rho}
-        return replace(family, **change)
+        if isinstance(family, OneParameter):
+            return replace(family, theta=rho)
+        return replace(family, corr=rho + (1 - rho) * np.eye(d))
 
     scan = np.linspace(np.arcsinh(low), np.arcsinh(high), _SCAN)
     best = int(np.argmin([distance(member(position)) for position in scan]))

@@ -5,37 +5,38 @@
 # %% auto #0
 __all__ = ['paper_mixture', 'paper_methods', 'run_study']
 
-# %% ../nbs/05_simulation.ipynb #0451cac6
+# %% ../nbs/05_simulation.ipynb #59e7b350
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import laplace, norm
-from sklearn.base import clone
+from scipy.stats.distributions import rv_frozen
+from sklearn.base import BaseEstimator, clone
 from sklearn.cluster import KMeans
 from sklearn.mixture import GaussianMixture
 
 from .base import BaseMixture
 from .copulas import FGM, Copula, OneParameter
+from .copulas.base import Seed
 from .diagnostics import count_errors, match_labels
 from .mm_mixture import MMCopulaMixture
 from .shell.checks import generator
 from .shell.jobs import CannotFit, attempts
 
-# %% ../nbs/05_simulation.ipynb #2d9f7576
+# %% ../nbs/05_simulation.ipynb #0a19b173
 @dataclass(frozen=True)
 class _KnownMixture:
     """A copula mixture with known parts; `marginals[j][k]` is a SciPy distribution."""
 
     weights: np.ndarray
     copulas: Sequence[Copula]
-    marginals: Sequence[Sequence[Any]]
+    marginals: Sequence[Sequence[rv_frozen]]
 
-    def sample(self, n: int, random_state: Any = None) -> tuple[np.ndarray, np.ndarray]:
+    def sample(self, n: int, random_state: Seed = None) -> tuple[np.ndarray, np.ndarray]:
         """Draw `n` rows, and the component of each."""
         rng = generator(random_state)
         labels = rng.choice(len(self.weights), n, p=self.weights)
@@ -54,7 +55,8 @@ class _KnownMixture:
         return self._log_joint(X).argmax(axis=0)
 
     def _log_joint(self, X: ArrayLike) -> np.ndarray:
-        columns, joint = np.atleast_2d(np.asarray(X, dtype=float)).T, []
+        columns = np.atleast_2d(np.asarray(X, dtype=float)).T
+        joint = []
         for weight, copula, marginals in zip(self.weights, self.copulas, self.marginals):
             parts = list(zip(marginals, columns, strict=True))
             log_c = copula.logpdf(np.transpose([f.cdf(x) for f, x in parts]))
@@ -74,11 +76,11 @@ def paper_mixture() -> _KnownMixture:
         np.full(3, 1 / 3), [FGM(-0.5), FGM(0.5), FGM(0.0)], list(zip(first, second))
     )
 
-# %% ../nbs/05_simulation.ipynb #89967ac7
-def paper_methods() -> dict[str, Any]:
+# %% ../nbs/05_simulation.ipynb #28dd5ba8
+def paper_methods() -> dict[str, BaseEstimator]:
     """The estimators of the study, by name."""
     published = MMCopulaMixture.as_published
-    ten: dict[str, Any] = dict(copula="fgm", max_iter=10, tol=0)
+    ten: dict = dict(copula="fgm", max_iter=10, tol=0)
     return {
         "as published": published(3, copula="fgm"),
         "literal, 10 steps": published(3, **ten),
@@ -93,9 +95,12 @@ def paper_methods() -> dict[str, Any]:
         "Gaussian mixture": GaussianMixture(3),
     }
 
-# %% ../nbs/05_simulation.ipynb #7db0466b
-def _replicate(methods: Mapping[str, Any], n: int, replication: int, seed: int) -> list[dict]:
-    truth, rng = paper_mixture(), np.random.default_rng([seed, n, replication])
+# %% ../nbs/05_simulation.ipynb #760cfdc6
+def _replicate(
+    methods: Mapping[str, BaseEstimator], n: int, replication: int, seed: int
+) -> list[dict]:
+    truth = paper_mixture()
+    rng = np.random.default_rng([seed, n, replication])
     X, labels = truth.sample(n, rng)
     rows = [{"method": "Bayes rule", "errors": int((truth.predict(X) != labels).sum())}]
     start = int(rng.integers(2**31))
@@ -115,7 +120,7 @@ def _replicate(methods: Mapping[str, Any], n: int, replication: int, seed: int) 
 
 
 def run_study(
-    methods: Mapping[str, Any] | None = None,
+    methods: Mapping[str, BaseEstimator] | None = None,
     sizes: Sequence[int] = (300, 500, 700, 900),
     n_replications: int = 100,
     *,

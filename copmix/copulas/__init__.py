@@ -47,8 +47,9 @@ def member_of(copula: str | Copula) -> Copula:
         )
     return member
 
-# %% ../../nbs/03a_copulas.ipynb #b19c3dc4
-_TOO_WEAK, _STANDARD_ERRORS = 0.1, 4  # a correlation must pass both to count as negative
+# %% ../../nbs/03a_copulas.ipynb #29a6cbf9
+_TOO_WEAK = 0.1  # a correlation nearer to 0 than this does not count as negative
+_STANDARD_ERRORS = 4  # nor does one within this many standard errors of 0
 
 
 def refuse_negative(family: Copula, corr: np.ndarray, size: float, names: Sequence[str]) -> None:

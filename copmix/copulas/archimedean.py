@@ -5,18 +5,17 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/copulas/archimedean.ipynb #57cc80f8
+# %% ../../nbs/inside/copulas/archimedean.ipynb #2379d6b9
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.integrate import quad
 from scipy.special import exprel, log1p, log_ndtr, ndtr
 
-from .base import Curve, OneParameter
+from .base import Curve, OneParameter, Seed
 
-# %% ../../nbs/inside/copulas/archimedean.ipynb #ad2af635
+# %% ../../nbs/inside/copulas/archimedean.ipynb #34bf80ee
 _NIL = 1e-12  # a theta this close to 0 is independence
 
 
@@ -30,22 +29,25 @@ class Clayton(OneParameter):
     def tau(self) -> float:
         return self.theta / (self.theta + 2)
 
-    def sample(self, n: int, random_state: Any = None) -> np.ndarray:
-        rng, theta = np.random.default_rng(random_state), max(self.theta, _NIL)
+    def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
+        rng = np.random.default_rng(random_state)
+        theta = max(self.theta, _NIL)
         log_v = np.log(rng.gamma(1 + 1 / theta, size=n)) - theta * rng.exponential(size=n)
         log_s = np.log(rng.exponential(size=(self.dim, n))) - log_v
         return np.exp(-np.logaddexp(0, log_s) / theta).T
 
     def _curve(self, z: np.ndarray) -> Curve:
         a = np.sort(-log_ndtr(z), axis=1).T.copy()
-        others, gaps = a[:-1], a[:-1] - a[-1]
+        others = a[:-1]
+        differences = others - a[-1]
 
         def curve(theta: float) -> np.ndarray:
             if theta < _NIL:
                 return np.zeros(len(z))
             constant = np.log1p(theta * np.arange(self.dim)).sum()
-            last = np.log1p(-(np.exp(theta * gaps) * np.expm1(-theta * others)).sum(axis=0))
-            return constant + (others + theta * gaps).sum(axis=0) - (self.dim + 1 / theta) * last
+            last = np.log1p(-(np.exp(theta * differences) * np.expm1(-theta * others)).sum(axis=0))
+            linear = (others + theta * differences).sum(axis=0)
+            return constant + linear - (self.dim + 1 / theta) * last
 
         return curve
 
@@ -68,7 +70,7 @@ def _log_polynomial(log_y: np.ndarray, degree: int, stay: Callable, move: Callab
     q = np.flatnonzero(log_A > -np.inf)[:, None]
     return log_sum(log_A[q] + q * log_y)
 
-# %% ../../nbs/inside/copulas/archimedean.ipynb #d0da88ae
+# %% ../../nbs/inside/copulas/archimedean.ipynb #83c6b1aa
 _ROUNDS_TO_ONE = 9  # past this score, -log u equals 1 - u to every digit
 
 
@@ -83,8 +85,9 @@ class Gumbel(OneParameter):
     def tau(self) -> float:
         return 1 - 1 / self.theta
 
-    def sample(self, n: int, random_state: Any = None) -> np.ndarray:
-        rng, alpha = np.random.default_rng(random_state), 1 / self.theta
+    def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
+        rng = np.random.default_rng(random_state)
+        alpha = 1 / self.theta
         angle = np.pi * (1 - rng.random(n))
         e = rng.exponential(size=(self.dim + 1, n))
         v_alpha = np.sin(alpha * angle) ** alpha / np.sin(angle)  # V ** alpha, for a stable V
@@ -92,7 +95,8 @@ class Gumbel(OneParameter):
         return np.exp(-(e[1:] ** alpha) / v_alpha).T
 
     def _curve(self, z: np.ndarray) -> Curve:
-        z, d = z.T.copy(), self.dim
+        z = z.T.copy()
+        d = self.dim
         a = -log_ndtr(np.minimum(z, _ROUNDS_TO_ONE))
         log_a = np.where(z < _ROUNDS_TO_ONE, np.log(a), log_ndtr(-z))
 
@@ -105,11 +109,11 @@ class Gumbel(OneParameter):
 
         return curve
 
-# %% ../../nbs/inside/copulas/archimedean.ipynb #ed14adce
+# %% ../../nbs/inside/copulas/archimedean.ipynb #4c4027df
 _LEAST_SCORE = -20  # keeps u above 0; the density is flat long before that
 
 
-def _log1mexp(x: Any) -> np.ndarray:
+def _log1mexp(x: np.ndarray | float) -> np.ndarray:
     "log(1 - exp(-x)), accurate for small and for large positive x."
     return np.where(x < 1, np.log(-np.expm1(-x)), log1p(-np.exp(-x)))
 
@@ -129,20 +133,23 @@ class Frank(OneParameter):
         area = quad(lambda y: 1 / exprel(y), 0, abs(self.theta))[0]
         return float(np.sign(self.theta) * (1 + 4 * (area - abs(self.theta)) / self.theta**2))
 
-    def sample(self, n: int, random_state: Any = None) -> np.ndarray:
-        rng, theta = np.random.default_rng(random_state), max(abs(self.theta), _NIL)
+    def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
+        rng = np.random.default_rng(random_state)
+        theta = max(abs(self.theta), _NIL)
         v = np.floor(1 - rng.exponential(size=n) / _log1mexp(theta * (1 - rng.random(n))))
         u = -_log1mexp(rng.exponential(size=(self.dim, n)) / v - _log1mexp(theta)) / theta
         return np.clip(u.T if self.theta >= 0 else np.c_[u[0], 1 - u[1]], 0, 1)
 
     def _curve(self, z: np.ndarray) -> Curve:
-        upright, d = ndtr(np.maximum(z.T, _LEAST_SCORE), order="C"), self.dim
+        upright = ndtr(np.maximum(z.T, _LEAST_SCORE), order="C")
+        d = self.dim
         turned = np.array([upright[0], ndtr(np.maximum(-z[:, 1], _LEAST_SCORE))])
 
         def curve(theta: float) -> np.ndarray:
             if abs(theta) < _NIL:
                 return np.zeros(len(z))
-            u, theta = (upright, theta) if theta > 0 else (turned, -theta)
+            u = upright if theta > 0 else turned
+            theta = abs(theta)
             log_y = _log1mexp(theta * u).sum(axis=0) - (d - 1) * _log1mexp(theta)
             series = _log_polynomial(log_y, d - 1, lambda p, q: q + 1, lambda p, q: p - q)
             constant = (d - 1) * (np.log(theta) - _log1mexp(theta))

@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/copulas/base.ipynb #bf476607
+# %% ../../nbs/inside/copulas/base.ipynb #fa724de0
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr, ndtri
 
-# %% ../../nbs/inside/copulas/base.ipynb #efa758ed
+# %% ../../nbs/inside/copulas/base.ipynb #6d0ee75f
+Seed = int | np.random.Generator | np.random.RandomState | None
 _EDGE = 2.0**-53  # the distance from 1 to the float below it
 _NEGLIGIBLE = 1e-12  # a row with less than this share of the largest weight is left out of a fit
 FAINT = 1e-4  # and a slow fit may leave out those with less than this
@@ -43,7 +44,7 @@ def _finite_scores(z: ArrayLike, dim: int | None = None) -> np.ndarray:
         raise ValueError("The scores hold NaN. Use margin() for rows with missing cells.")
     return np.clip(z, -FARTHEST, FARTHEST)
 
-# %% ../../nbs/inside/copulas/base.ipynb #f4f394e2
+# %% ../../nbs/inside/copulas/base.ipynb #309b4f38
 class Copula:
     """The base of every family. A member is a frozen dataclass that joins `dim` columns.
 
@@ -59,7 +60,7 @@ class Copula:
     wide: ClassVar[bool] = False  # whether it is made for many columns, even more than rows
     law: ClassVar[str] = "general"  # the step by which CopulaMixture fits it
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
         owner = next(base for base in cls.__mro__ if "law" in vars(base))
         added = [name for base in cls.__mro__ if base not in owner.__mro__ for name in vars(base)]
@@ -103,7 +104,7 @@ class Copula:
         """The number of free parameters."""
         raise NotImplementedError(f"{type(self).__name__} must define n_parameters.")
 
-    def sample(self, n: int, random_state: Any = None) -> np.ndarray:
+    def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
         """Draw `n` rows of the unit cube; `random_state` is a seed or a Generator."""
         raise NotImplementedError(f"{type(self).__name__} must define sample.")
 
@@ -143,26 +144,27 @@ class Copula:
             raise ValueError(f"columns must not repeat, and {columns!r} does.")
         return self._margin(kept) if len(kept) > 1 else Independence(len(kept))
 
-    def _own(self, method: str) -> Callable[..., Any]:
-        "The method on u that a family gives when it has none on scores."
+    def _require(self, method: str) -> None:
+        "Raise unless the family gives this method on u, as it must when it has none on scores."
         if getattr(type(self), method) is getattr(Copula, method):
             raise NotImplementedError(f"{type(self).__name__} must define {method}.")
-        return getattr(self, method)
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:
-        return self._own("logpdf")(uniforms(z))
+        self._require("logpdf")
+        return self.logpdf(uniforms(z))
 
     def _fit(self, z: np.ndarray, w: np.ndarray) -> "Copula":
-        return self._own("fit")(uniforms(z), w)
+        self._require("fit")
+        return self.fit(uniforms(z), w)
 
-    def _neutral(self: Any, dim: int) -> "Copula":
-        return self if dim == self.dim else replace(self, dim=dim)
+    def _neutral(self, dim: int) -> "Copula":
+        return self if dim == self.dim else replace(self, dim=dim)  # type: ignore[type-var]
 
-    def _margin(self: Any, columns: np.ndarray) -> "Copula":
-        return replace(self, dim=len(columns))
+    def _margin(self, columns: np.ndarray) -> "Copula":
+        return replace(self, dim=len(columns))  # type: ignore[type-var]
 
-# %% ../../nbs/inside/copulas/base.ipynb #adc6806e
-_INSIDE = 1e-15
+# %% ../../nbs/inside/copulas/base.ipynb #5f8bb13c
+_INSIDE = 1e-15  # draws stay this far from 0 and 1, so that their quantiles are finite
 
 
 def inner_draws(copula: Copula, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -177,16 +179,17 @@ class Pairwise(Copula):
         pairs = self.taus[np.triu_indices(self.dim, 1)]
         return float(pairs.sum() / max(len(pairs), 1))
 
-# %% ../../nbs/inside/copulas/base.ipynb #98152f5c
+# %% ../../nbs/inside/copulas/base.ipynb #b2ed1098
 @dataclass(frozen=True)
 class Independence(Copula):
     """No dependence between the `dim` columns."""
 
     dim: int = 2
-    tau, n_parameters = 0.0, 0
+    tau = 0.0
+    n_parameters = 0
     exchangeable = True
 
-    def sample(self, n: int, random_state: Any = None) -> np.ndarray:
+    def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
         return np.random.default_rng(random_state).random((n, self.dim))
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:
@@ -195,7 +198,7 @@ class Independence(Copula):
     def _fit(self, z: np.ndarray, w: np.ndarray) -> Self:
         return self
 
-# %% ../../nbs/inside/copulas/base.ipynb #ce9d5452
+# %% ../../nbs/inside/copulas/base.ipynb #73a9d182
 Curve = Callable[[float], np.ndarray]  # theta -> the log density of each row
 
 
@@ -231,8 +234,9 @@ class OneParameter(Copula):
         return self.bounds[0] == type(self).theta
 
     def _curve(self, z: np.ndarray) -> Curve:
+        self._require("logpdf")
         u = uniforms(z)
-        return lambda theta: replace(self, theta=theta)._own("logpdf")(u)
+        return lambda theta: replace(self, theta=theta).logpdf(u)
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:
         return self._curve(z)(self.theta)

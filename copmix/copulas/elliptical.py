@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/copulas/elliptical.ipynb #a65bc487
+# %% ../../nbs/inside/copulas/elliptical.ipynb #3789f85d
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
 from numbers import Real
@@ -15,9 +16,9 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from .base import FARTHEST, Pairwise
+from .base import FARTHEST, Pairwise, Seed
 
-# %% ../../nbs/inside/copulas/elliptical.ipynb #460a9887
+# %% ../../nbs/inside/copulas/elliptical.ipynb #5e6fb716
 _ROUND_OFF = 1e-8  # how far a given matrix may be from symmetric with a unit diagonal
 
 
@@ -31,7 +32,7 @@ class Elliptical(Pairwise):
 
 @dataclass(frozen=True, eq=False)
 class _Dense(Elliptical):
-    corr: Any = 0.0
+    corr: Any = 0.0  # given as a number or nested lists, and kept as an array
     dim: int = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -71,7 +72,7 @@ class _Dense(Elliptical):
     def _margin(self, columns: np.ndarray) -> Self:
         return replace(self, corr=self.corr[np.ix_(columns, columns)])
 
-# %% ../../nbs/inside/copulas/elliptical.ipynb #e5d14449
+# %% ../../nbs/inside/copulas/elliptical.ipynb #c51e36cd
 _STRONGEST = 1 - 1e-9  # the largest fitted correlation, which keeps R invertible
 
 
@@ -89,7 +90,7 @@ class Gaussian(_Dense):
 
     law = "gaussian"
 
-    def sample(self, n: int, random_state: Any = None) -> np.ndarray:
+    def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
         return special.ndtr(self._normals(n, np.random.default_rng(random_state)))
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:
@@ -99,7 +100,7 @@ class Gaussian(_Dense):
     def _fit(self, z: np.ndarray, w: np.ndarray) -> Self:
         return replace(self, corr=_correlation(z, w))
 
-# %% ../../nbs/inside/copulas/elliptical.ipynb #954941ee
+# %% ../../nbs/inside/copulas/elliptical.ipynb #2374233b
 _KNOTS = 1500  # enough for the spline to give six digits
 _FAR_TAIL = 8  # from this a q^2 on, eight points of quadrature suffice
 
@@ -125,10 +126,11 @@ def student_rows(z: np.ndarray, df: float) -> tuple[np.ndarray, ...]:
 
 
 def student_log_c(
-    logs: np.ndarray, top: np.ndarray, distance: np.ndarray, log_det: Any, df: float
+    logs: np.ndarray, top: np.ndarray, distance: np.ndarray, log_det: np.ndarray | float, df: float
 ) -> np.ndarray:
     "log c from the first two parts of `student_rows`, and the quadratic form of the third."
-    a, d = df / 2, logs.shape[1]
+    a = df / 2
+    d = logs.shape[1]
     one, every = special.gammaln([a + 0.5, a + d / 2]) - special.gammaln(a)
     constant = every - d * one - log_det / 2
     joint = top + np.log(np.exp(-top) + distance)
@@ -139,14 +141,14 @@ class HeavyTailed(Elliptical):
     "To draw a row, divide correlated normals by one random scale."
 
     df: float
-    _normals: Any
+    _normals: Callable[..., np.ndarray]
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not (isinstance(self.df, Real) and 1 <= float(self.df) <= 1e6):
             raise ValueError(f"df must be from 1 to 1e6, not {self.df!r}. Beyond, use Gaussian.")
 
-    def sample(self, n: int, random_state: Any = None) -> np.ndarray:
+    def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
         rng = np.random.default_rng(random_state)
         normals = self._normals(n, rng)
         return special.stdtr(self.df, normals / np.sqrt(rng.chisquare(self.df, (n, 1)) / self.df))

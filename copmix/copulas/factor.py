@@ -15,16 +15,18 @@ from sklearn.utils.extmath import randomized_svd
 from .base import FAINT
 from .elliptical import HeavyTailed, student_log_c, student_rows
 
-# %% ../../nbs/inside/copulas/factor.ipynb #3c7a746a
+# %% ../../nbs/inside/copulas/factor.ipynb #0d5b4d4a
 _POWERS = 2  # passes of the decomposition; a factor that needs more is too weak to be kept
 _LEAST_OWN = 0.005  # of a column's variance, so that no factor is a copy of one column
-_ROUNDS, _STILL = 30, 0.01  # stop when no own variance changes by this share
+_ROUNDS = 30  # at most
+_STILL = 0.01  # stop when no own variance changes by this share
 
 
 def _axes(rows: np.ndarray, q: int, own: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     "The loadings of q factors, the own variances and the misfit. `rows.T @ rows` is S."
     for _ in range(_ROUNDS):
-        before, root = own, np.sqrt(own)
+        before = own
+        root = np.sqrt(own)
         _, sizes, vectors = randomized_svd(
             rows / root, q, n_iter=_POWERS, transpose=False, random_state=0
         )
@@ -37,23 +39,27 @@ def _axes(rows: np.ndarray, q: int, own: np.ndarray) -> tuple[np.ndarray, np.nda
             break
     return loadings / np.sqrt(explained + own)[:, None], own, misfit
 
-# %% ../../nbs/inside/copulas/factor.ipynb #40441cd2
+# %% ../../nbs/inside/copulas/factor.ipynb #f95c0fdb
 MOST_FACTORS = 10
 
 
 def choose_loadings(z: np.ndarray, w: np.ndarray) -> np.ndarray:
     "The loadings (d, q) for the weighted rows of `z`, with q chosen by BIC."
-    d, w = z.shape[1], w / w.sum()
+    d = z.shape[1]
+    w = w / w.sum()
     kept = w > FAINT * w.max()
     rows = z[kept] * np.sqrt(w[kept])[:, None]
     rows /= np.maximum(np.linalg.norm(rows, axis=0), 1e-100)
     n = 1 / (w @ w)
-    loadings, own, misfit = np.zeros((d, 0)), np.ones(d), float(d)
+    loadings = np.zeros((d, 0))
+    own = np.ones(d)
+    misfit = float(d)
     for q in range(1, 1 + min(MOST_FACTORS, d // 2, int(n) - 1)):
         more, own, smaller = _axes(rows, q, own)
         if n * (misfit - smaller) <= (d - q + 1) * np.log(n):
             break
-        loadings, misfit = more, smaller
+        loadings = more
+        misfit = smaller
     return loadings
 
 # %% ../../nbs/inside/copulas/factor.ipynb #18896076
@@ -94,7 +100,7 @@ def guess(B: np.ndarray, own: np.ndarray, z: np.ndarray, noise: np.ndarray) -> G
     log_det = np.log(own) @ seen + np.linalg.slogdet(M)[1]
     return Guess(factors, covariance, errors, delta, log_det, seen.sum(axis=0))
 
-# %% ../../nbs/inside/copulas/factor.ipynb #eaf47a26
+# %% ../../nbs/inside/copulas/factor.ipynb #9be44e62
 _DEGREES = 2.0 ** np.arange(1, 9)  # the likelihood is too flat in them to need more
 
 
@@ -106,7 +112,7 @@ class Factor(HeavyTailed):
     correlation the inner product of their rows. A fit chooses the number of factors.
     """
 
-    loadings: Any = ((), ())
+    loadings: Any = ((), ())  # given as nested lists, and kept as an array
     df: float = 8.0
     dim: int = field(init=False, repr=False)
     structured = wide = True

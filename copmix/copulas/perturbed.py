@@ -5,16 +5,15 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/copulas/perturbed.ipynb #4e51c797
+# %% ../../nbs/inside/copulas/perturbed.ipynb #9e8d590f
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import log1p, log_ndtr
 
-from .base import Curve, OneParameter
+from .base import Curve, OneParameter, Seed
 
-# %% ../../nbs/inside/copulas/perturbed.ipynb #daf814bf
+# %% ../../nbs/inside/copulas/perturbed.ipynb #0aff4719
 _LOG_ZERO = -1000  # stands for log 0: its exponential is 0 too, and sums of it stay finite
 
 
@@ -22,35 +21,38 @@ _LOG_ZERO = -1000  # stands for log 0: its exponential is 0 too, and sums of it 
 class FGM(OneParameter):
     """The Farlie-Gumbel-Morgenstern copula of two columns, with `theta` from -1 to 1."""
 
-    bounds, bivariate = (-1.0, 1.0), True
+    bounds = (-1.0, 1.0)
+    bivariate = True
 
     @property
     def tau(self) -> float:
         return 2 * self.theta / 9
 
-    def sample(self, n: int, random_state: Any = None) -> np.ndarray:
+    def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
         u, p = np.random.default_rng(random_state).random((2, n))
         a = self.theta * (1 - 2 * u)  # given u, solve v + a v (1 - v) = p
         return np.c_[u, 2 * p / (1 + a + np.sqrt((1 + a) ** 2 - 4 * a * p))]
 
     def _curve(self, z: np.ndarray) -> Curve:
-        below, above = log_ndtr(z.T), log_ndtr(-z.T)
+        below = log_ndtr(z.T)
+        above = log_ndtr(-z.T)
         alike = np.logaddexp(below[0] + below[1], above[0] + above[1])
         unlike = np.logaddexp(below[0] + above[1], above[0] + below[1])
         return lambda t: np.maximum(np.logaddexp(log1p(t) + alike, log1p(-t) + unlike), _LOG_ZERO)
 
-# %% ../../nbs/inside/copulas/perturbed.ipynb #591e67e4
+# %% ../../nbs/inside/copulas/perturbed.ipynb #48988b19
 @dataclass(frozen=True)
 class Longla(OneParameter):
     """Density 1 + `theta` where two columns lie on the same side of 1/2, else 1 - `theta`."""
 
-    bounds, bivariate = (-1.0, 1.0), True
+    bounds = (-1.0, 1.0)
+    bivariate = True
 
     @property
     def tau(self) -> float:
         return self.theta / 2
 
-    def sample(self, n: int, random_state: Any = None) -> np.ndarray:
+    def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
         u, v, p = np.random.default_rng(random_state).random((3, n))
         upper = (u > 0.5) == (p < (1 + self.theta) / 2)
         return np.c_[u, (upper + v) / 2]

@@ -5,10 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/07i_vine.ipynb #5b553b22
+# %% ../../nbs/beyond/07i_vine.ipynb #07eeb5d4
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from types import ModuleType
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -16,10 +18,13 @@ from scipy import stats
 from scipy.special import logsumexp
 from sklearn.utils import gen_batches
 
-from .base import FAINT, Copula, Pairwise, uniforms
+from .base import FAINT, Copula, Pairwise, Seed, uniforms
 
-# %% ../../nbs/beyond/07i_vine.ipynb #e88ac131
-def _library() -> Any:
+if TYPE_CHECKING:
+    from pyvinecopulib import Bicop, Vinecop
+
+# %% ../../nbs/beyond/07i_vine.ipynb #0df0f346
+def _library() -> ModuleType:
     try:
         import pyvinecopulib
     except ImportError:
@@ -29,7 +34,7 @@ def _library() -> Any:
         ) from None
     return pyvinecopulib
 
-# %% ../../nbs/beyond/07i_vine.ipynb #9f52d122
+# %% ../../nbs/beyond/07i_vine.ipynb #f974944f
 _PAIR_FAMILIES = "indep", "gaussian", "clayton", "gumbel", "frank"
 MOST_TREES = 3
 _DRAWS = 4000  # they give a tau to about 0.01
@@ -45,16 +50,17 @@ class Vine(Pairwise):
     from 1. `pairs` has for each tree a list of (family, rotation, parameters).
     """
 
-    order: Any = (1, 2)
-    partners: Any = ()
-    pairs: Any = ()
+    order: Sequence[int] = (1, 2)
+    partners: Sequence[Sequence[int]] = ()
+    pairs: Sequence[Sequence[tuple[str, int, list[float]]]] = ()
     dim: int = field(init=False)
     structured = True
     every_margin = False
 
     def __post_init__(self) -> None:  # the library can crash on a structure that is out of shape
         d = vars(self)["dim"] = len(self.order)
-        columns, sizes = set(range(1, d + 1)), list(range(d - 1, 0, -1))[: len(self.pairs)]
+        columns = set(range(1, d + 1))
+        sizes = list(range(d - 1, 0, -1))[: len(self.pairs)]
         named = set(self.order) == columns and all(set(tree) <= columns for tree in self.partners)
         if not (named and list(map(len, self.partners)) == list(map(len, self.pairs)) == sizes):
             raise ValueError(
@@ -62,7 +68,7 @@ class Vine(Pairwise):
             )
 
     @classmethod
-    def of(cls, vinecop: Any) -> Self:
+    def of(cls, vinecop: "Vinecop") -> Self:
         """The vine that a `pyvinecopulib.Vinecop` with parametric pairs describes."""
         is_free = any(family.name == "tll" for tree in vinecop.families for family in tree)
         if is_free or "d" in vinecop.var_types:
@@ -74,7 +80,7 @@ class Vine(Pairwise):
         return cls(vinecop.order, vinecop.get_struct_array()[: len(pairs)], pairs)
 
     @cached_property
-    def vinecop(self) -> Any:
+    def vinecop(self) -> "Vinecop":
         """The `pyvinecopulib.Vinecop`. Print it for a table of the edges, numbered from 1."""
         return self._build()
 
@@ -95,16 +101,16 @@ class Vine(Pairwise):
     def n_parameters(self) -> int:
         return sum(len(parameters) for tree in self.pairs for *_, parameters in tree)
 
-    def sample(self, n: int, random_state: Any = None) -> np.ndarray:
+    def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
         independent = np.random.default_rng(random_state).random((n, self.dim))
         return self.vinecop.inverse_rosenblatt(independent) if n else independent
 
-    def _build(self) -> Any:
+    def _build(self) -> "Vinecop":
         pv = _library()
         if not self.pairs:
             return pv.Vinecop.from_dimension(self.dim)
 
-        def pair(family: str, rotation: int, parameters: list[float]) -> Any:
+        def pair(family: str, rotation: int, parameters: list[float]) -> "Bicop":
             column = np.reshape(parameters, (-1, 1)).astype(float)
             return pv.Bicop.from_family(pv.BicopFamily[family], rotation, parameters=column)
 
@@ -116,8 +122,11 @@ class Vine(Pairwise):
         return self.vinecop.logpdf(uniforms(z))
 
     def _fit(self, z: np.ndarray, w: np.ndarray) -> Self:
-        pv, kept = _library(), w > FAINT * w.max()
-        u, w, vinecop = uniforms(z[kept]), w[kept], self._build()
+        pv = _library()
+        kept = w > FAINT * w.max()
+        u = uniforms(z[kept])
+        w = w[kept]
+        vinecop = self._build()
         if len(u) < 2:
             return self
         if self.pairs:
@@ -148,7 +157,7 @@ class Vine(Pairwise):
             )
         return _Part(self, columns)
 
-# %% ../../nbs/beyond/07i_vine.ipynb #d463c911
+# %% ../../nbs/beyond/07i_vine.ipynb #7879e411
 _NODES = np.linspace(-6, 6, 121)
 _LOG_MASSES = stats.norm.logpdf(_NODES) + np.log(_NODES[1] - _NODES[0])
 
@@ -167,7 +176,7 @@ class _Part(Pairwise):
     def taus(self) -> np.ndarray:
         return self.vine.taus[np.ix_(self.columns, self.columns)]
 
-    def sample(self, n: int, random_state: Any = None) -> np.ndarray:
+    def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
         return self.vine.sample(n, random_state)[:, self.columns]
 
     def _logpdf(self, z: np.ndarray) -> np.ndarray:

@@ -5,12 +5,11 @@
 # %% auto #0
 __all__ = ['NPEM', 'NPMSL', 'LevineMazo', 'LocationScale', 'ICAMixture', 'ParametricCopulaMixture']
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #9387712c
+# %% ../../nbs/beyond/10a_rivals.ipynb #ac3dd9a1
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from itertools import count
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,15 +20,18 @@ from sklearn.utils import gen_batches
 
 from ..base import BaseMixture, Component, Steps, e_step
 from ..copulas import Copula, get_copula, log_sum
+from ..copulas.base import Seed
 from ..grid import Grid
 from ..marginals import Marginal, marginal_scores
 from .parametric import ParametricCopulaMixture
 
 _all_ = [ParametricCopulaMixture]  # built on the next page
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #30d3e98e
+# %% ../../nbs/beyond/10a_rivals.ipynb #b376d5a7
 _FINE = 16  # nodes to a bandwidth
-_REACH, _FLOOR = 12, 1e-32  # the kernel is cut at this many bandwidths, where it is about this high
+_REACH = 12  # the kernel is cut at this many bandwidths
+_FLOOR = 1e-32  # where it is about this high
+_WIDENING = 1 / 3  # the variance that interpolation adds, in squared spacings
 
 
 def _lattice(x: np.ndarray, h: float, fine: int) -> tuple[np.ndarray, np.ndarray]:
@@ -41,9 +43,10 @@ def _lattice(x: np.ndarray, h: float, fine: int) -> tuple[np.ndarray, np.ndarray
     return nodes, fine * (np.searchsorted(stretches, np.floor(t)) + t - np.floor(t))
 
 
-def _taps(fine: int, widening: float) -> np.ndarray:
+def _taps(fine: int) -> np.ndarray:
     "The kernel at the lags between nodes, less the variance that interpolation will add."
-    taps = np.exp(-(np.arange(-_REACH * fine, _REACH * fine + 1) ** 2) / (fine**2 - widening) / 2)
+    lags = np.arange(-_REACH * fine, _REACH * fine + 1)
+    taps = np.exp(-(lags**2) / (fine**2 - _WIDENING) / 2)
     return taps / taps.sum()
 
 
@@ -55,32 +58,34 @@ class _Kde(Marginal):
     def fit(cls, x: np.ndarray, w: np.ndarray, h: float) -> "_Kde":
         nodes, places = _lattice(x, h, _FINE)
         B = Grid(np.zeros(1), np.array([len(nodes) - 1]), len(nodes)).interpolation(places[:, None])
-        return cls(nodes, np.convolve(w @ B, _taps(_FINE, 1 / 3), "same"), h)
+        return cls(nodes, np.convolve(w @ B, _taps(_FINE), "same"), h)
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
-        h, centre = self.bandwidth, self.nodes @ self.values / self.values.sum()
+        h = self.bandwidth
+        centre = self.nodes @ self.values / self.values.sum()
         t = np.minimum(np.abs(x - centre), 1e100 * h) / h
         return np.log(self.pdf(x) + _FLOOR / (np.pi * h * (1 + t**2)))
 
     def log_smoothed(self, x: np.ndarray) -> np.ndarray:
         "log N f; past the last node, log f."
         f = np.pad(self.pdf(self.nodes), _REACH * _FINE) + _FLOOR / self.bandwidth
-        table = np.convolve(np.log(f), _taps(_FINE, 1 / 3), "valid")
+        table = np.convolve(np.log(f), _taps(_FINE), "valid")
         outside = (x < self.nodes[0]) | (x > self.nodes[-1])
         result = np.interp(x, self.nodes, table)
         result[outside] = self.logpdf(x[outside])
         return result
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #afe307d2
+# %% ../../nbs/beyond/10a_rivals.ipynb #b6b9c0e3
 def _silverman(X: np.ndarray) -> np.ndarray:
     "Silverman's rule for each column; from the sd alone where the quartiles coincide."
     if len(X) < 2:
         return np.zeros(X.shape[1])
-    sd, iqr = (X - X[0]).std(axis=0, ddof=1), np.ptp(np.quantile(X, [0.25, 0.75], axis=0), axis=0)
+    sd = (X - X[0]).std(axis=0, ddof=1)
+    iqr = np.ptp(np.quantile(X, [0.25, 0.75], axis=0), axis=0)
     return 0.9 * np.where(iqr > 0, np.minimum(sd, iqr / 1.34), sd) * len(X) ** -0.2
 
 
-def _bandwidths(rule: Any, X: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
+def _bandwidths(rule: str | ArrayLike, X: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
     "A standard deviation for each component and column."
     shape = posteriors.shape[1], X.shape[1]
     if isinstance(rule, str) and rule in ("silverman", "pooled"):
@@ -96,7 +101,7 @@ def _bandwidths(rule: Any, X: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
         )
     return np.broadcast_to(h, shape).astype(float)
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #a70a5e6c
+# %% ../../nbs/beyond/10a_rivals.ipynb #1c21a9d9
 @dataclass(frozen=True)
 class _Product(Component):
     marginals: tuple[_Kde, ...]
@@ -134,18 +139,20 @@ class _Coupled(_Product):
         return self.copula.sample(n, rng)
 
     def _log_copula(self, X: np.ndarray) -> np.ndarray:
-        return self.copula.logpdf_scores(marginal_scores(list(self.marginals), X.T).T)
+        return self.copula.logpdf_scores(marginal_scores(self.marginals, X.T).T)
 
 
 def _marginals(X: np.ndarray, w: np.ndarray, h: np.ndarray) -> tuple[_Kde, ...]:
     return tuple(_Kde.fit(x, w, h_k) for x, h_k in zip(X.T, h))
 
 
-def _couple(f: Any, smoothed: bool, family: Copula, X: np.ndarray, w: np.ndarray) -> _Coupled:
+def _couple(
+    f: Sequence[_Kde], smoothed: bool, family: Copula, X: np.ndarray, w: np.ndarray
+) -> _Coupled:
     "The marginals `f`, joined by the member of `family` that fits the weighted rows."
     return _Coupled(tuple(f), smoothed, family.fit_scores(marginal_scores(f, X.T).T, w))
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #d6585ec5
+# %% ../../nbs/beyond/10a_rivals.ipynb #9419ec42
 def _shares(posteriors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     "From posteriors (m, n): the weights, and each component's posteriors scaled to sum to 1."
     kept = posteriors + 1e-100  # so that a component that has lost every row still has a density
@@ -170,10 +177,10 @@ class _Rival(BaseMixture):
     init: str | ArrayLike = "kmeans"
     max_iter: int = 500
     tol: float = 1e-6
-    random_state: Any = None
+    random_state: Seed = None
     verbose: int = 0
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #6d552e7b
+# %% ../../nbs/beyond/10a_rivals.ipynb #91106d05
 @dataclass(frozen=True)
 class _Blocks(_Product):
     rows: np.ndarray
@@ -181,12 +188,14 @@ class _Blocks(_Product):
     blocks: tuple[tuple[int, ...], ...]
 
     def logpdf(self, X: np.ndarray) -> np.ndarray:
-        h, total = self.bandwidth, np.zeros(len(X))
+        h = self.bandwidth
+        total = np.zeros(len(X))
         for block in map(list, self.blocks):
             if len(block) == 1:
                 total += self.marginals[block[0]].logpdf(X[:, block[0]])
                 continue
-            rows, points = ((A - self.rows[0])[:, block] / h[block] for A in (self.rows, X))
+            rows = (self.rows - self.rows[0])[:, block] / h[block]
+            points = (X - self.rows[0])[:, block] / h[block]
             log_w = np.log(self.shares)[:, None] - np.log(h[block] * np.sqrt(2 * np.pi)).sum()
             for batch in gen_batches(len(X), 1 + 2**17 // len(rows)):
                 squares = cdist(rows, np.clip(points[batch], -1e100, 1e100), "sqeuclidean")
@@ -218,12 +227,13 @@ class NPEM(_Rival):
         Groups of dependent columns, by position or by name. Any other column stands alone.
     """
 
-    bandwidth: Any = "pooled"
+    bandwidth: str | ArrayLike = "pooled"
     blocks: Sequence[Sequence[int | str]] | None = None
     tol: float = 1e-8  # the loss also stands still where it turns, so ask for more
 
     def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
-        h, blocks = _bandwidths(self.bandwidth, X, posteriors), self._blocks()
+        h = _bandwidths(self.bandwidth, X, posteriors)
+        blocks = self._blocks()
         rows = X.copy() if len(blocks) < X.shape[1] else None
 
         def component(j: int, w: np.ndarray, weight: float) -> _Product:
@@ -235,7 +245,7 @@ class NPEM(_Rival):
     def _blocks(self) -> tuple[tuple[int, ...], ...]:
         "Every column's position, each in one block."
         free = dict(enumerate(self._schema().names))
-        position: dict[Any, int] = {key: k for k, name in free.items() for key in (k, name)}
+        position: dict[int | str, int] = {key: k for k, name in free.items() for key in (k, name)}
         try:
             given = [] if self.blocks is None else self.blocks
             blocks = [tuple(position[key] for key in block) for block in given if len(block)]
@@ -248,7 +258,7 @@ class NPEM(_Rival):
             ) from None
         return (*blocks, *((k,) for k in free))
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #d16a6ec9
+# %% ../../nbs/beyond/10a_rivals.ipynb #e866a401
 def _line(X: np.ndarray, h: np.ndarray, fine: int) -> sparse.csr_array:
     "B for one component: row i holds the cubic spline weights of every value in row i of X."
     lattices = [_lattice(x, h_k, fine) for x, h_k in zip(X.T, h)]
@@ -265,13 +275,16 @@ class NPMSL(_Rival):
     The loss never rises. The parameters are those of `NPEM`, without `blocks`.
     """
 
-    bandwidth: Any = "silverman"
+    bandwidth: str | ArrayLike = "silverman"
 
     def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
-        h, fine = _bandwidths(self.bandwidth, X, posteriors), 4
+        h = _bandwidths(self.bandwidth, X, posteriors)
+        fine = 4  # nodes to a bandwidth; cubic splines need fewer than straight lines do
         B = sparse.block_diag([_line(X, h_j, fine) for h_j in h], "csr")
-        smooth = partial(np.convolve, v=_taps(fine, 1 / 3), mode="same")
-        bins, log_volume, posteriors = B.T, np.log(h / fine).sum(axis=1)[:, None], posteriors.T
+        smooth = partial(np.convolve, v=_taps(fine), mode="same")
+        bins = B.T
+        log_volume = np.log(h / fine).sum(axis=1)[:, None]
+        posteriors = posteriors.T
         while True:
             weights, shares = _shares(posteriors)
             log_f = np.log(smooth(bins @ shares.ravel()) + _FLOOR / fine)
@@ -279,11 +292,13 @@ class NPMSL(_Rival):
             loss, posteriors = e_step(weights, log_q)
             yield loss, (weights, shares, h)
 
-    def _mixture(self, state: Any, X: np.ndarray) -> tuple[np.ndarray, list[_Product]]:
+    def _mixture(
+        self, state: tuple[np.ndarray, ...], X: np.ndarray
+    ) -> tuple[np.ndarray, list[_Product]]:
         weights, shares, h = state
         return weights, [_Product(_marginals(X, w, h_j), True) for w, h_j in zip(shares, h)]
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #7e2de926
+# %% ../../nbs/beyond/10a_rivals.ipynb #7c490fb9
 @dataclass(eq=False, repr=False, kw_only=True)
 class LevineMazo(_Rival):
     """Smoothed marginals joined by a copula, in our reading of Levine and Mazo.
@@ -293,20 +308,23 @@ class LevineMazo(_Rival):
     """
 
     copula: str | Copula = "gaussian"
-    bandwidth: Any = "silverman"
+    bandwidth: str | ArrayLike = "silverman"
 
     def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
-        h, family = _bandwidths(self.bandwidth, X, posteriors), get_copula(self.copula, X.shape[1])
+        h = _bandwidths(self.bandwidth, X, posteriors)
+        family = get_copula(self.copula, X.shape[1])
 
         def component(j: int, w: np.ndarray, weight: float) -> _Coupled:
             return _couple(_marginals(X, w, h[j]), True, family, X, w)
 
         return _iterate(X, posteriors, component)
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #02b26a54
+# %% ../../nbs/beyond/10a_rivals.ipynb #6f8af79a
 def _tilt(r: np.ndarray, w: np.ndarray, variance: float) -> np.ndarray:
     "The weights nearest to `w` under which `r` has mean 0 and this variance; `w` if none has."
-    powers, moments, kept = np.array([r**0, r, r**2]), [1, 0, variance], w
+    powers = np.array([r**0, r, r**2])
+    moments = [1, 0, variance]
+    kept = w
     for _ in range(30):
         coefficients = np.linalg.lstsq((powers * kept) @ powers.T, moments)[0]
         p = w * np.maximum(coefficients @ powers, 0)
@@ -319,12 +337,13 @@ def _tilt(r: np.ndarray, w: np.ndarray, variance: float) -> np.ndarray:
 def _residuals(X: np.ndarray, shares: np.ndarray, scale: bool) -> tuple[np.ndarray, ...]:
     "Each component's means and scales (m, d), and every row's residuals about it (m, n, d)."
     means = shares @ X
-    gaps = X - means[:, None]
-    spreads = np.hypot(np.sqrt(np.einsum("ji,jik->jk", shares, gaps**2)), 1e-4 * _silverman(X))
+    deviations = X - means[:, None]
+    variances = np.einsum("ji,jik->jk", shares, deviations**2)
+    spreads = np.hypot(np.sqrt(variances), 1e-4 * _silverman(X))
     spreads = spreads if scale else np.ones_like(means)
-    return means, spreads, gaps / spreads[:, None]
+    return means, spreads, deviations / spreads[:, None]
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #80f0288e
+# %% ../../nbs/beyond/10a_rivals.ipynb #9dd85a7f
 @dataclass(eq=False, repr=False, kw_only=True)
 class LocationScale(_Rival):
     """One shape to a column, shifted and stretched in each cluster, and a copula.
@@ -336,16 +355,17 @@ class LocationScale(_Rival):
 
     copula: str | Copula = "gaussian"
     scale: bool = True
-    bandwidth: Any = "silverman"
+    bandwidth: str | ArrayLike = "silverman"
     tol: float = 1e-4
 
     def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
-        (n, d), average = X.shape, posteriors.T
-        family, current = get_copula(self.copula, d), average
+        n, d = X.shape
+        family = get_copula(self.copula, d)
+        current = average = posteriors.T
         start = _residuals(X, _shares(average)[1], self.scale)[2][average.argmax(axis=0), range(n)]
         h = self._bandwidth(start, X / X.std(axis=0) if self.scale else X)
 
-        def step(posteriors: np.ndarray, counts: np.ndarray) -> tuple[float, np.ndarray, Any]:
+        def step(posteriors: np.ndarray, counts: np.ndarray) -> tuple[float, np.ndarray, tuple]:
             weights, shares = _shares(posteriors)
             means, spreads, r = _residuals(X, shares, self.scale)
             used = counts > 1e-9
@@ -382,19 +402,22 @@ class LocationScale(_Rival):
 def _stretch(g: _Kde, mean: float, spread: float) -> _Kde:
     return _Kde(mean + spread * g.nodes, g.values, spread * g.bandwidth)
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #6363bba6
+# %% ../../nbs/beyond/10a_rivals.ipynb #ff14e499
 def _fast_ica(z: np.ndarray, w: np.ndarray, W: np.ndarray) -> np.ndarray:
     "The rotation, found from `W`, under which the whitened, weighted rows look most independent."
-    z, w = z[w > 1e-8 * w.max()], w[w > 1e-8 * w.max()]
+    kept = w > 1e-8 * w.max()
+    z = z[kept]
+    w = w[kept]
     for _ in range(150):
         g = np.tanh(W @ z.T)
         left, _, right = np.linalg.svd((g * w) @ z - ((1 - g**2) @ w)[:, None] * W)
-        old, W = W, left @ right
+        old = W
+        W = left @ right
         if np.abs((W * old).sum(axis=1)).min() > 1 - 1e-6:
             break
     return W
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #9fd7b39b
+# %% ../../nbs/beyond/10a_rivals.ipynb #51072408
 @dataclass(frozen=True)
 class _Unmixed(Component):
     mean: np.ndarray
@@ -421,7 +444,8 @@ class ICAMixture(_Rival):
     tol: float = 1e-5
 
     def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
-        (n, d), least = X.shape, 1e-4 * _silverman(X)
+        n, d = X.shape
+        least = 1e-4 * _silverman(X)
         W = [np.linalg.qr(rng.normal(size=(d, d)))[0] for _ in posteriors.T]
 
         def component(j: int, w: np.ndarray, weight: float) -> _Unmixed:
@@ -431,7 +455,8 @@ class ICAMixture(_Rival):
             values, vectors = np.linalg.eigh((Y.T * w) @ Y)
             whitener = vectors / np.sqrt(values + 1e-8) @ vectors.T
             W[j] = _fast_ica(Y @ whitener, w, W[j])
-            A, h = W[j] @ whitener, np.full(d, 0.5 * max(n * weight, 1) ** -0.2)
+            A = W[j] @ whitener
+            h = np.full(d, 0.5 * max(n * weight, 1) ** -0.2)
             sources = np.clip(Y @ A.T, -1e9, 1e9)  # other clusters' rows can be absurdly far
             return _Unmixed(mean, sd, A, _Product(_marginals(sources, w, h), False))
 

@@ -5,27 +5,27 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/10b_parametric.ipynb #aa9963cc
+# %% ../../nbs/beyond/10b_parametric.ipynb #2d8d1abd
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.special import ndtri
+from scipy.stats.distributions import rv_continuous, rv_frozen
 
 from ..base import Component, CountedMixture, Steps, e_step
 from ..copulas import Copula, get_copula
-from ..copulas.base import FAINT, inner_draws
+from ..copulas.base import FAINT, Seed, inner_draws
 from ..shell.checks import weighted_quantiles
 
-# %% ../../nbs/beyond/10b_parametric.ipynb #caff4bd3
+# %% ../../nbs/beyond/10b_parametric.ipynb #3f1a215c
 _LEAST_TAIL = 1e-300  # the tail of a far row is held here, so that its score stays finite
 _NEAR_ONE = 1 - 1e-5  # beyond this, 1 - cdf has too few digits to be nudged
 
 
-def _fixed(family: Any) -> dict[str, float]:
+def _fixed(family: rv_continuous) -> dict[str, float]:
     "The location and the scale that the family's edges fix, as SciPy's `fit` takes them."
     edges = np.isfinite([family.a, family.b]).sum()
     return dict([("floc", 0.0), ("fscale", 1.0)][:edges])
@@ -33,13 +33,14 @@ def _fixed(family: Any) -> dict[str, float]:
 
 @dataclass(frozen=True, eq=False)
 class _Marginal:
-    family: Any
+    family: rv_continuous
     parameters: np.ndarray
 
     @property
     def free(self) -> list[int]:
         "The positions of the parameters that are estimated."
-        shapes, fixed = self.family.numargs, len(_fixed(self.family))
+        shapes = self.family.numargs
+        fixed = len(_fixed(self.family))
         return [*range(shapes), *range(shapes + fixed, len(self.parameters))]
 
     def moved(self, step: np.ndarray) -> "_Marginal":
@@ -63,7 +64,7 @@ class _Marginal:
     def spread(self) -> float:
         return np.ptp(self.family.ppf([0.25, 0.75], *self.parameters))
 
-# %% ../../nbs/beyond/10b_parametric.ipynb #2f659d31
+# %% ../../nbs/beyond/10b_parametric.ipynb #4034e612
 _CANDIDATES = stats.norm, stats.t, stats.gamma, stats.lognorm, stats.beta
 _DEGREES = 1.5, 3, 6  # very heavy, heavy and mild tails; the steps refine them
 _QUANTILES = (np.arange(100) + 1 / 2) / 100
@@ -75,7 +76,7 @@ def _least_spread(x: np.ndarray) -> float:
     return _NARROWEST * np.ptp(np.quantile(np.unique(x), [0.25, 0.75]))
 
 
-def _fits(family: Any, values: np.ndarray) -> list[tuple]:
+def _fits(family: rv_continuous, values: np.ndarray) -> list[tuple]:
     "Parameters that suit the values."
     if family is stats.t:
         low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
@@ -84,9 +85,10 @@ def _fits(family: Any, values: np.ndarray) -> list[tuple]:
         return [family.fit(values, **_fixed(family))]
 
 
-def _choose(x: np.ndarray, w: np.ndarray, families: Sequence[Any]) -> _Marginal:
+def _choose(x: np.ndarray, w: np.ndarray, families: Sequence[rv_continuous]) -> _Marginal:
     "The fit with the least BIC to the weighted values."
-    least, even = _least_spread(x), weighted_quantiles(x, w, _QUANTILES)
+    least = _least_spread(x)
+    even = weighted_quantiles(x, w, _QUANTILES)
     if even[74] - even[25] < least:  # mostly one value: start from the whole column
         even = np.quantile(np.unique(x), _QUANTILES)
     fits = [_Marginal(f, np.array(found, float)) for f in families for found in _fits(f, even)]
@@ -97,8 +99,10 @@ def _choose(x: np.ndarray, w: np.ndarray, families: Sequence[Any]) -> _Marginal:
 
     return min(fits, key=bic)
 
-# %% ../../nbs/beyond/10b_parametric.ipynb #8afb8bd2
-_NUDGE, _RIDGE, _HALVINGS = 1e-6, 0.1, 10  # the ridge is a small part of what one row tells
+# %% ../../nbs/beyond/10b_parametric.ipynb #debb16e4
+_NUDGE = 1e-6  # the step of the finite differences
+_RIDGE = 0.1  # a small part of what one row tells
+_HALVINGS = 10  # of a step, before it is given up
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +112,7 @@ class _Cluster(Component):
     has_marginals = has_copula = True
 
     @property
-    def marginals(self) -> list[Any]:
+    def marginals(self) -> list[rv_frozen]:
         return [f.family(*f.parameters) for f in self.parts]
 
     def at(self, X: np.ndarray) -> np.ndarray:
@@ -157,21 +161,22 @@ def _improve(
         parts = [new if new.spread > s else f for new, f, s in zip(moves, cluster.parts, least)]
         moved = replace(cluster, parts=parts)
         if w @ _log_density(cluster.copula, after := moved.at(X)) > before:
-            cluster, at = moved, after
+            cluster = moved
+            at = after
             break
     copulas = cluster.copula, cluster.copula.fit_scores(at[0], w)
     return replace(cluster, copula=max(copulas, key=lambda c: w @ _log_density(c, at))), at
 
-# %% ../../nbs/beyond/10b_parametric.ipynb #24c7ba07
+# %% ../../nbs/beyond/10b_parametric.ipynb #c68e2692
 _WARM_UP = 10  # steps between the two choices
 
 
-def _candidates(given: Any, x: np.ndarray, name: str) -> list[Any]:
+def _candidates(given: str | rv_continuous, x: np.ndarray, name: str) -> list[rv_continuous]:
     "The families that a column may take."
     if isinstance(given, str) and given == "auto":
         return [family for family in _CANDIDATES if family.a < x.min() and x.max() < family.b]
     family = getattr(stats, given, None) if isinstance(given, str) else given
-    if not isinstance(family, stats.rv_continuous):
+    if not isinstance(family, rv_continuous):
         raise ValueError(
             "marginals must be 'auto', a continuous family of scipy.stats such as stats.gamma or "
             f"'gamma' (with no parameters), or a list with one for each column. Got {given!r}."
@@ -214,15 +219,15 @@ class ParametricCopulaMixture(CountedMixture):
 
     n_components: int = 1
     _: KW_ONLY
-    marginals: Any = "auto"
+    marginals: str | rv_continuous | Sequence[str | rv_continuous] = "auto"
     copula: str | Copula = "gaussian"
     init: str | ArrayLike = "kmeans"
     max_iter: int = 200
     tol: float = 1e-4
-    random_state: Any = None
+    random_state: Seed = None
     verbose: int = 0
 
-    def _families(self, X: np.ndarray) -> list[list[Any]]:
+    def _families(self, X: np.ndarray) -> list[list[rv_continuous]]:
         is_list = isinstance(self.marginals, list | tuple)
         given = self.marginals if is_list else [self.marginals] * X.shape[1]
         if len(given) != X.shape[1]:
@@ -232,7 +237,8 @@ class ParametricCopulaMixture(CountedMixture):
         return list(map(_candidates, given, X.T, self._schema().names))
 
     def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
-        families, copula = self._families(X), get_copula(self.copula, X.shape[1])
+        families = self._families(X)
+        copula = get_copula(self.copula, X.shape[1])
         steps = _descend(X, posteriors.T, families, copula)
         if max(map(len, families)) == 1:
             return steps
@@ -240,7 +246,7 @@ class ParametricCopulaMixture(CountedMixture):
             _, (_, _, softened) = next(steps)
         return _descend(X, softened, families, copula)
 
-    def _mixture(self, state: Any, X: np.ndarray) -> tuple[np.ndarray, list[_Cluster]]:
+    def _mixture(self, state: tuple, X: np.ndarray) -> tuple[np.ndarray, list[_Cluster]]:
         weights, clusters, _ = state
         own = [c.copula.n_parameters + sum(len(f.free) for f in c.parts) for c in clusters]
         self.n_parameters_ = len(weights) - 1.0 + sum(own)
@@ -249,7 +255,8 @@ class ParametricCopulaMixture(CountedMixture):
 
 def _descend(X: np.ndarray, posteriors: np.ndarray, families: list, copula: Copula) -> Steps:
     "The loss, and the weights, clusters and posteriors, at the start and after each step."
-    least, fits = np.array([_least_spread(x) for x in X.T]), []
+    least = np.array([_least_spread(x) for x in X.T])
+    fits = []
     for w in posteriors:
         alone = _Cluster([_choose(x, w, own) for x, own in zip(X.T, families)], copula)
         at = alone.at(X)
