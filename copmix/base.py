@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BaseMixture']
 
-# %% ../nbs/inside/base.ipynb #9b068b7e
+# %% ../nbs/inside/base.ipynb #126407f1
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -25,12 +25,13 @@ from tqdm import tqdm
 from .copulas import Copula, log_sum
 from .shell.checks import check_number, check_spread, generator, row_weights
 from .shell.coding import as_table, coded_rows, decode
+from .shell.counting import count_rows
 from .shell.jobs import warn
 from .shell.schema import Schema, plain
 from .shell.shift import warn_of_shift
 from .shell.starts import starting_posteriors
 
-# %% ../nbs/inside/base.ipynb #201b1227
+# %% ../nbs/inside/base.ipynb #f76c08c9
 Steps = Iterator[tuple[float, Any]]
 _CHUNK = 4096  # rows at a time, so that memory does not grow with the table
 
@@ -70,6 +71,7 @@ class Mixture:
 
     def log_joint(self, X: np.ndarray, smoothed: bool) -> np.ndarray:
         "log(weight * f) of shape (n, m), in chunks; if `smoothed`, with N f where there is one."
+        X = self.schema.blanked(X)
         joint = np.empty((len(X), len(self.weights)))
         for rows in gen_batches(len(X), _CHUNK):
             for j, component in enumerate(self.components):
@@ -350,7 +352,7 @@ def new_rows(model: BaseMixture, X: ArrayLike) -> np.ndarray:
     warn_of_shift(rows, mixture.sample, weights, mixture.schema.names)
     return rows
 
-# %% ../nbs/inside/base.ipynb #c024fcf3
+# %% ../nbs/inside/base.ipynb #6b41ab98
 class CountedMixture(BaseMixture):
     "A mixture that sets `n_parameters_` when it is fitted."
 
@@ -362,11 +364,15 @@ class CountedMixture(BaseMixture):
 
     def bic(self, X: ArrayLike) -> float:
         """The Bayesian information criterion of these rows, from N f. Lower is better."""
-        return float(row_terms(self, X).bic.sum())
+        return float(self._totals(X).bic)
 
     def icl(self, X: ArrayLike) -> float:
         """`bic` for the rows together with their predicted labels; it favours separate clusters."""
-        return float(row_terms(self, X).icl.sum())
+        return float(self._totals(X).icl)
+
+    def _totals(self, X: ArrayLike) -> pd.Series:
+        weights = count_rows(read_rows(self, X), None, self._schema()).weights
+        return weights @ row_terms(self, X, weights.sum())
 
 
 def row_terms(model: CountedMixture, X: ArrayLike, total: float | None = None) -> pd.DataFrame:
@@ -374,15 +380,16 @@ def row_terms(model: CountedMixture, X: ArrayLike, total: float | None = None) -
     rows = read_rows(model, X)
     joint, n = mixture_of(model).log_joint(rows, smoothed=True), total or len(rows)
     log_mixture = logsumexp(joint, axis=1)
-    log_likelihood = np.logaddexp(log_mixture, model._log_floor(rows))
+    log_likelihood = np.logaddexp(log_mixture, model._log_floor(model._schema().blanked(rows)))
     bic = model.n_parameters_ * np.log(n) / n - 2 * log_likelihood
     log_posterior = joint.max(axis=1) - log_mixture
     return pd.DataFrame({"bic": bic, "icl": bic - 2 * log_posterior})
 
-# %% ../nbs/inside/base.ipynb #556a640f
-def checked_rows(model: BaseMixture, X: ArrayLike) -> np.ndarray:
-    "The rows as a copy of `model` reads them, if they can carry one of its clusters."
-    return clone(model).set_params(n_components=1)._training_rows(X)
+# %% ../nbs/inside/base.ipynb #aaa1f1fd
+def checked_rows(model: BaseMixture, X: ArrayLike) -> tuple[np.ndarray, Schema]:
+    "The rows and columns as a copy of `model` reads them, if they can carry one of its clusters."
+    model = clone(model).set_params(n_components=1)
+    return model._training_rows(X), model._schema()
 
 
 def iterates(model: BaseMixture, X: ArrayLike) -> Steps:

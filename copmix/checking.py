@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['fit_table', 'check_fit']
 
-# %% ../nbs/beyond/09d_checking.ipynb #2d19fdfa
+# %% ../nbs/beyond/09d_checking.ipynb #b09dbf4a
 from collections.abc import Callable, Iterator
 from itertools import combinations
 
@@ -20,9 +20,9 @@ from .descent.conditional import draw_gaps
 from .descent.explain import means, relevance
 from .descent.recorded import RecordedCluster
 from .scores import KnotComponent
-from .shell.checks import row_weights
+from .shell.counting import count_rows
 
-# %% ../nbs/beyond/09d_checking.ipynb #2fe0e314
+# %% ../nbs/beyond/09d_checking.ipynb #ad6da949
 def fit_table(
     model: BaseMixture, X: ArrayLike, *, sample_weight: ArrayLike | None = None
 ) -> pd.Series:
@@ -31,8 +31,12 @@ def fit_table(
     An estimator without `bic`, or a model of format 1, has only the mean posteriors. The likelihood
     uses the smoothed density, so it, AIC and BIC cannot be compared with another program's.
     """
-    posteriors = mixture_of(model).posteriors(read_rows(model, X))
-    weights, m, found = row_weights(sample_weight, len(posteriors)), posteriors.shape[1], {}
+    mixture = mixture_of(model)
+    rows = read_rows(model, X)
+    weights = count_rows(rows, sample_weight, mixture.schema).weights
+    posteriors = mixture.posteriors(rows)
+    m = len(mixture.weights)
+    found = {}
     first = model.components_[0]
     is_old = isinstance(first, RecordedCluster) and isinstance(first.cluster, KnotComponent)
     if isinstance(model, CountedMixture) and not is_old:
@@ -72,7 +76,7 @@ def _tau(pair: np.ndarray, drawn: np.ndarray) -> _Check:
     error = stats.sem(taus) * np.sqrt(1 + len(drawn) / len(pair))
     return own, lambda q: np.clip(np.mean(taus) + error * stats.t.ppf(q, _PARTS - 1), -1, 1)
 
-# %% ../nbs/beyond/09d_checking.ipynb #5fe16f5a
+# %% ../nbs/beyond/09d_checking.ipynb #5c484302
 _QUANTILES, _TAIL = (0.05, 0.25, 0.5, 0.75, 0.95), 0.05
 _MOST_PAIRED = 30  # columns; their 435 pairs take a few seconds
 
@@ -99,7 +103,7 @@ def _checks(mixture: Mixture, X: np.ndarray, drawn: np.ndarray) -> Iterator[tupl
             )
     ranked = np.argsort(-relevance(mixture, X).to_numpy(), kind="stable")
     paired = [k for k in ranked if k in schema.ordered or len(schema.levels[k]) == 2]
-    paired = sorted(paired[:_MOST_PAIRED])
+    paired = sorted([k for k in paired if k not in schema.determined][:_MOST_PAIRED])
     for group in [*combinations(paired, 2)] + [tuple(paired)] * (len(paired) > 2):
         own, x, y = X[:, group], filled[:, group], drawn[:, group]
         name = ", ".join(schema.names[k] for k in group)
@@ -110,7 +114,7 @@ def _checks(mixture: Mixture, X: np.ndarray, drawn: np.ndarray) -> Iterator[tupl
         yield "joint low", name, *_joint_low(own, x, y)
         yield "joint high", name, *_joint_low(-own, -x, -y)
 
-# %% ../nbs/beyond/09d_checking.ipynb #74e7515f
+# %% ../nbs/beyond/09d_checking.ipynb #a359d632
 _FALSE_ALARM, _MOST_ROWS = 0.05, 5000
 _LONGER, _FEWEST_DRAWS = 10, 10_000  # the long table's own error then matters little
 
@@ -133,8 +137,9 @@ def check_fit(
         `flag` if it lies outside. A true model gets any flag in about 5% of tables, or fewer.
     """
     mixture, rows = mixture_of(model), read_rows(model, X)
-    order = np.random.default_rng(0).permutation(len(rows))
-    line = row_weights(sample_weight, len(rows))[order].cumsum()
+    weights = count_rows(rows, sample_weight, mixture.schema).merged
+    order = np.random.default_rng(0).permutation(np.flatnonzero(weights))
+    line = weights[order].cumsum()
     n = min(round(line[-1]), _MOST_ROWS)
     picked = order[np.searchsorted(line, (np.arange(n) + 1 / 2) * line[-1] / n)]
     drawn = mixture.sample(max(_LONGER * n, _FEWEST_DRAWS), np.random.default_rng(1))[0]

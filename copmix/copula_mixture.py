@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['CopulaMixture']
 
-# %% ../nbs/inside/copula_estimator.ipynb #2d89b4eb
-from collections.abc import Mapping
+# %% ../nbs/inside/copula_estimator.ipynb #c4010a53
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from itertools import compress
@@ -26,13 +26,13 @@ from .descent.boxes import BoxedCluster, descend_boxes
 from .descent.cells import Cells
 from .descent.component import n_parameters, score
 from .descent.conditional import best_guess, conditional, draw_gaps, given_row, marginals
-from .descent.explain import dominant, profile, relevance, typicality
+from .descent.explain import profile, relevance, typicality
 from .descent.factor import WIDE, wide_start
 from .descent.families import best_families, blank_law
 from .descent.laws import GaussianLaw, patterns
 from .descent.recorded import RecordedCluster, Ruler, bends, split
 from .descent.search import search
-from .descent.shares import Tables, copies
+from .descent.shares import Tables
 from .descent.step import Problem, Settings, State, begin, descend
 from .scores import KnotComponent
 from copmix.shell.checks import (
@@ -41,8 +41,10 @@ from copmix.shell.checks import (
     generator,
     row_weights,
 )
-from .shell.coding import completed, decode, with_kinds
+from .shell.coding import completed, decode, two_valued, with_kinds
+from .shell.counting import Counting, count_rows
 from .shell.jobs import CannotFit
+from .shell.links import check_linked, determined_columns
 from .shell.schema import Schema
 from .shell.starts import starting_posteriors
 
@@ -94,7 +96,7 @@ class Posed(NamedTuple):
         sums = [np.bincount(self.place, mass) for mass in masses[:, self.weights > 0]]
         return np.array(sums) / self.problem.weights
 
-# %% ../nbs/inside/copula_estimator.ipynb #d0bf7c21
+# %% ../nbs/inside/copula_estimator.ipynb #fab6a059
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
@@ -118,7 +120,7 @@ class CopulaMixture(CountedMixture):
     kinds : dict, optional
         "continuous", "count", "ordinal" or "nominal", by column name or position. Undeclared text,
         boolean and categorical columns are nominal, ordered categoricals are ordinal, and numbers
-        are continuous.
+        are continuous, unless a column has only two values and no bounds: then it is nominal.
     bounds : dict, optional
         The least and the greatest possible value, by column name or position; either may be None.
         A column that is never negative has the lower bound 0 unless it is given another.
@@ -149,6 +151,9 @@ class CopulaMixture(CountedMixture):
     categories_ : list
         For each column, the array of its levels, or None if it is continuous or a count. An
         ordered categorical keeps the levels that no row has.
+    determined_ : list of int
+        The positions of the nominal columns that another column determines, such as an age band
+        beside the age. They are described, but have no say in the clusters or the density.
     """
 
     n_components: int = 1
@@ -166,6 +171,7 @@ class CopulaMixture(CountedMixture):
     verbose: int = 0
     _sample_weight_: np.ndarray | None = field(default=None, init=False)
     _known_labels_: np.ndarray | None = field(default=None, init=False)
+    determined_: Sequence[int] = field(default=(), init=False)
     _settings = Settings()  # a subclass may change them
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -198,7 +204,8 @@ class CopulaMixture(CountedMixture):
         y : None
             Ignored.
         sample_weight : array of shape (n_samples,), optional
-            Whole numbers count as repeats of the rows. Of other weights only the ratios matter.
+            Whole numbers are counts, if the rows are patterns of categories, ratings or bins.
+            Otherwise only the ratios matter, and copies of a finely measured row act as its weight.
         known_labels : array of shape (n_samples,), optional
             The component of each row, or -1. These rows keep their component during the fit;
             `labels_` is still what `predict` gives.
@@ -212,14 +219,32 @@ class CopulaMixture(CountedMixture):
         "Check the arguments, learn the columns, and make the problem."
         rows, m = self._training_rows(X), self.n_components
         check_number(self.n_init, "n_init", Integral, 1)
-        weights, known = row_weights(sample_weight, len(rows)), _known(known_labels, len(rows), m)
-        self._sample_weight_ = None if sample_weight is None else weights
+        counting = count_rows(rows, sample_weight, self._schema())
+        weights = counting.weights
+        known = _known(known_labels, len(rows), m)
+        given = weights if isinstance(sample_weight, Counting) else sample_weight
+        self._sample_weight_ = None if given is None else row_weights(given, len(rows))
         self._known_labels_ = None if known_labels is None else known
         used = slice(None) if weights.all() else weights > 0
         if not weights.all():
             self._check_spread(rows[used], m)
+        self._link_columns(rows, counting.repeats, known)
         self._check_family(rows[used][:, self._schema().ordered])
         return Posed(rows, weights, known, *self._problem(rows[used], weights[used], known[used]))
+
+    def _link_columns(self, rows: np.ndarray, repeats: np.ndarray, known: np.ndarray) -> None:
+        "Set aside the categories that other columns determine, and refuse columns that never meet."
+        names = self._schema().names
+        found = determined_columns(rows, repeats, self._schema())
+        self.determined_ = list(found)
+        used = repeats > 0
+        check_linked(self._schema().blanked(rows[used]), self._schema(), known[used] >= 0)
+        if found:
+            pairs = ", ".join(f"{names[k]!r} (by {names[other]!r})" for k, other in found.items())
+            self._warn(
+                "A category that another column determines is described, but does not steer the "
+                f"clusters: {pairs:.300}."
+            )
 
     def _first(self, posed: Posed) -> State:
         "The iterate from which the descent starts."
@@ -248,13 +273,27 @@ class CopulaMixture(CountedMixture):
         rows, m = posed.rows, self.n_components
         numbered = not isinstance(self.init, str) or bool((posed.known >= 0).any())
         self._finish(self._descent(first), rows, numbered)
+        self._describe_determined(rows, posed.weights)
         self._profile_ = profile(self._schema(), rows, posed.weights, self.labels_, m)
         if len(np.unique(self.labels_)) < m:
             message = "A cluster ended with no rows of its own. Try fewer clusters."
             self._warn(message, ConvergenceWarning)
         if m > 1:
-            self._warn_of_categories(rows[posed.weights > 0])
+            self._warn_of_categories()
         return self
+
+    def _describe_determined(self, rows: np.ndarray, weights: np.ndarray) -> None:
+        "Give each cluster the shares of the levels of the determined columns, from the posteriors."
+        if not self.determined_:
+            return
+        masses = weights * mixture_of(self).posteriors(rows).T
+        for j, component in enumerate(self.components_):
+            tables = component.cluster.tables.update(component.split(rows)[1], masses[j])
+            shares = list(component.cluster.tables.shares)
+            for place in component.place[self.determined_]:
+                shares[place] = tables.shares[place]
+            cluster = replace(component.cluster, tables=Tables(tuple(shares)))
+            self.components_[j] = replace(component, cluster=cluster)
 
     def _rulers(self, problem: Problem) -> list[Ruler]:
         cells, ordered = problem.cells, self._schema().ordered
@@ -274,34 +313,30 @@ class CopulaMixture(CountedMixture):
             )
         return descend(first)
 
-    def _warn_of_categories(self, X: np.ndarray) -> None:
+    def _warn_of_categories(self) -> None:
         "Say so if the clusters may be an artefact of the categories."
         schema = self._schema()
         nominal = schema.of_kind("nominal")
-        if pair := next(copies(split(X, nominal)[1]), None):
-            a, b = np.array(schema.names)[nominal][list(pair)].tolist()
-            self._warn(
-                f"Of the columns {a!r} and {b!r}, one fixes the other. So they count twice, and "
-                "may decide the clusters alone. Exclude one."
-            )
-        elif nominal.all() and self.n_parameters_ >= prod(map(len, schema.levels)):
+        steering = [own for k, own in enumerate(schema.levels) if k not in schema.determined]
+        if nominal.all() and self.n_parameters_ >= prod(map(len, steering)):
             self._warn(
                 "These categories have too few combinations to tell so many clusters apart, so "
                 "other clusters fit as well. Add columns, or ask for fewer clusters."
             )
-        elif nominal.any() and (k := dominant(mixture_of(self), X)) is not None:
-            self._warn(
-                f"The clusters are little more than the levels of {schema.names[k]!r}, which may "
-                "have taken them over. Exclude it, and compare the two fits."
-            )
 
     def _learn_kinds(self, table: pd.DataFrame | np.ndarray) -> None:
-        schema = with_kinds(super()._schema(), table, self.kinds, self._warn)
+        schema = super()._schema()
+        bounded = schema.by_position(self.bounds, "bounds")
+        kinds = {k: "nominal" for k in two_valued(table) if k not in bounded}
+        kinds |= schema.by_position(self.kinds, "kinds")
+        schema = with_kinds(schema, table, kinds, self._warn)
+        self.determined_ = []
         self.kinds_, self.categories_ = schema.kinds, schema.levels
 
     def _schema(self) -> Schema:
         learnt: dict = {"kinds": self.kinds_, "levels": self.categories_}
-        return replace(super()._schema(), **learnt, declared_bounds=self.bounds)
+        learnt |= {"declared_bounds": self.bounds, "determined": self.determined_}
+        return replace(super()._schema(), **learnt)
 
     def _recipe(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         bounds = self._schema().by_position(self.bounds, "bounds")
@@ -351,13 +386,16 @@ class CopulaMixture(CountedMixture):
         schema.check_possible(X)
         nominal = schema.of_kind("nominal")
         measured, levels = split(X, nominal)
+        steers = ~np.isin(np.flatnonzero(nominal), schema.determined)
         size = weights.sum() / self.n_components
         bandwidths, epsilon = _smoothing(self.bandwidth, X.shape[1], size, self._settings.epsilon)
         settings = self._settings._replace(epsilon=epsilon)
         bounds, is_wide = schema.bounds[~nominal], measured.shape[1] >= WIDE
         cells = Cells.of(measured, weights, bandwidths[~nominal], bounds, is_wide, settings.survey)
-        tables = Tables.even([len(own) for own in compress(schema.levels, nominal)])
-        return Problem.of(replace(cells, codes=levels, tables=tables), weights, known, settings)
+        tables = Tables.even([len(schema.levels[k]) for k in np.flatnonzero(nominal)[steers]])
+        return Problem.of(
+            replace(cells, codes=levels[steers], tables=tables), weights, known, settings
+        )
 
     def _mixture(self, state: State, X: np.ndarray) -> tuple[np.ndarray, list[RecordedCluster]]:
         problem, m, schema = state.problem, len(state.shares), self._schema()
@@ -374,6 +412,10 @@ class CopulaMixture(CountedMixture):
                 z = np.nan_to_num(score(cluster, problem.cells).z)
                 corr = (z * w) @ z.T / w.sum()
                 refuse_negative(cluster.copula, corr, w.sum(), schema.ordered_names)
+            tables = list(cluster.tables.shares)
+            for k in schema.determined:  # even shares hold the place until there are posteriors
+                tables.insert(nominal[:k].sum(), *Tables.even([len(schema.levels[k])]).shares)
+            cluster = replace(cluster, tables=Tables(tuple(tables)))
             components.append(RecordedCluster(cluster, nominal, bent))
         return state.shares, components
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/beyond/09a_selection.ipynb #4ebe4e68
+# %% ../nbs/beyond/09a_selection.ipynb #3b898bf3
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -22,11 +22,14 @@ from .descent.conditional import draw_gaps
 from .descent.factor import WIDE, leading_components
 from .descent.recorded import split
 from .descent.search import View, is_starved, view_of
+from .descent.shares import Tables
 
-# %% ../nbs/beyond/09a_selection.ipynb #d70f148e
+# %% ../nbs/beyond/09a_selection.ipynb #d796862e
 def _penalties(model: CountedMixture) -> float:
     components = model.components_ if isinstance(model, CopulaMixture) else []
-    return sum(penalty(component.cluster) for component in components)
+    determined = mixture_of(model).schema.determined  # their shares were no part of the fit
+    described = Tables(tuple(c.shares(k) for c in components for k in determined))
+    return sum(penalty(component.cluster) for component in components) - described.penalty
 
 
 def row_criteria(model: CountedMixture, X: Any, n: float) -> pd.DataFrame:
@@ -68,9 +71,11 @@ def pair_separation(view: View, is_b: np.ndarray) -> float:
     distance = max(means[1] - means[0], 0)  # left-out places can be the wrong way round
     return distance / sds.mean()
 
-# %% ../nbs/beyond/09a_selection.ipynb #4ff66d12
+# %% ../nbs/beyond/09a_selection.ipynb #42d2f9fa
 def _view(mixture: Mixture, rows: np.ndarray, weights: np.ndarray) -> View:
-    measured, codes = split(rows, mixture.schema.of_kind("nominal"))
+    nominal = mixture.schema.of_kind("nominal")
+    measured, codes = split(rows, nominal)
+    codes = codes[~np.isin(np.flatnonzero(nominal), mixture.schema.determined)]
     if measured.shape[1] >= WIDE:
         measured = leading_components(measured, weights)
     return view_of(replace(Cells.of(measured, weights), codes=codes), weights)

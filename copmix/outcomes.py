@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['compare_outcomes', 'regress_membership']
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #5afa4460
+# %% ../nbs/beyond/09c_outcomes.ipynb #08a540a6
 from contextlib import suppress
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
@@ -18,8 +18,8 @@ from sklearn.preprocessing import normalize
 
 from .base import BaseMixture, Mixture, mixture_of, read_rows
 from .descent.explain import means, terms
-from .shell.checks import row_weights
 from .shell.coding import as_table, coded_rows, with_kinds
+from .shell.counting import Counting, count_rows
 from .shell.jobs import warn
 from .shell.schema import Schema
 
@@ -59,7 +59,7 @@ def _tilts(schema: Schema, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     products = [a * b for a, b in combinations_with_replacement([np.ones(len(z)), *z.T], 2)]
     return np.column_stack([*products, scores[:, nominal]])
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #58b346e1
+# %% ../nbs/beyond/09c_outcomes.ipynb #be72678d
 def _spread(p: np.ndarray) -> np.ndarray:
     "The slope of each probability in each log odds, of shape (n, m, m)."
     return p[:, :, None] * (np.eye(p.shape[1]) - p[:, None])
@@ -84,11 +84,12 @@ def _errors(
 class _Correction(NamedTuple):
     assigned: np.ndarray  # a, of shape (n, m)
     v: np.ndarray  # (n, m)
-    weights: np.ndarray  # (n,)
+    counting: Counting
     errors: np.ndarray  # how the inverse of D changes with each tilt
 
 
-def _correction(mixture: Mixture, rows: np.ndarray, weights: np.ndarray) -> _Correction:
+def _correction(mixture: Mixture, rows: np.ndarray, counting: Counting) -> _Correction:
+    weights = counting.weights
     posteriors = mixture.posteriors(rows)
     assigned = np.eye(posteriors.shape[1])[posteriors.argmax(axis=1)]
     D = _confusion(posteriors, assigned, weights)
@@ -96,15 +97,20 @@ def _correction(mixture: Mixture, rows: np.ndarray, weights: np.ndarray) -> _Cor
         np.linalg.pinv(D),
         _errors(posteriors, _tilts(mixture.schema, rows, weights), weights, D),
     )
-    return _Correction(assigned, assigned @ inverse, weights, -inverse @ errors @ inverse)  # (9.11)
+    return _Correction(
+        assigned, assigned @ inverse, counting, -inverse @ errors @ inverse
+    )  # (9.11)
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #67919945
+# %% ../nbs/beyond/09c_outcomes.ipynb #1c6137f1
 _Z = ndtri(0.975)
 
 
-def _variance(influence: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    "(9.12)."
-    return (weights**2 if (weights % 1).any() else weights) @ influence**2
+def _variance(influence: np.ndarray, counting: Counting) -> np.ndarray:
+    "(9.12), where the copies of a row add up before they are squared."
+    totals = np.zeros_like(influence)
+    np.add.at(totals, counting.source, counting.weights[:, None] * influence)
+    used = counting.repeats > 0
+    return (1 / counting.repeats[used]) @ totals[used] ** 2
 
 
 def _interval(estimate: np.ndarray, variance: np.ndarray, kappa: Any = 0) -> pd.DataFrame:
@@ -115,20 +121,21 @@ def _interval(estimate: np.ndarray, variance: np.ndarray, kappa: Any = 0) -> pd.
         {"estimate": estimate, "low": np.minimum(low, estimate), "high": np.maximum(high, estimate)}
     )
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #1841226b
+# %% ../nbs/beyond/09c_outcomes.ipynb #19352779
 def _mean(y: np.ndarray, correction: _Correction, is_share: bool) -> pd.DataFrame:
     "The corrected mean in each cluster, from the rows that have the value."
-    assigned, v, weights, errors = correction
+    assigned, v, counting, errors = correction
+    weights = counting.weights
     mu, seen = means(y, weights[:, None] * v), ~np.isnan(y)[:, None]
     pull = seen / np.where(np.isnan(mu), np.nan, weights @ (v * seen))
     residuals = pull * (np.nan_to_num(y)[:, None] - mu)
     tilted = np.sum(errors * ((assigned.T * weights) @ residuals), axis=1)
-    variance = _variance(v * residuals, weights) + np.sum(tilted**2, axis=0)
+    variance = _variance(v * residuals, counting) + np.sum(tilted**2, axis=0)
     if is_share:
-        return _interval(mu.clip(0, 1), variance, _Z**2 * _variance(v * pull, weights)).clip(0, 1)
+        return _interval(mu.clip(0, 1), variance, _Z**2 * _variance(v * pull, counting)).clip(0, 1)
     return _interval(mu, variance)
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #fa96c312
+# %% ../nbs/beyond/09c_outcomes.ipynb #5783c157
 def _check_order(other: Any, index: pd.Index) -> None:
     is_labelled = isinstance(other, pd.Series | pd.DataFrame)
     if is_labelled and other.index.isin(index).all() and not other.index.equals(index):
@@ -151,7 +158,8 @@ def _read(model: BaseMixture, X: ArrayLike, other: Any, sample_weight: ArrayLike
     schema = with_kinds(Schema([], [], list(map(str, table))), table, kinds=None)
     columns = zip(schema.names, coded_rows(schema, table, gaps=True).T, schema.levels)
     found = [(terms(name, x, levels), levels is not None) for name, x, levels in columns]
-    return found, _correction(mixture_of(model), rows, row_weights(sample_weight, len(rows)))
+    mixture = mixture_of(model)
+    return found, _correction(mixture, rows, count_rows(rows, sample_weight, mixture.schema))
 
 
 def compare_outcomes(
@@ -181,14 +189,15 @@ def compare_outcomes(
     names, tables = zip(*found)
     return pd.concat(tables, keys=names, names=["column", "cluster"])
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #4a6c4f5a
+# %% ../nbs/beyond/09c_outcomes.ipynb #df1be5d9
 _MOST_STEPS = 25  # finite log odds take under ten; infinite ones grow by about 1 at each
 _SETTLED = 1e-8
 
 
 def _logit(z: np.ndarray, correction: _Correction) -> pd.DataFrame:
     "The solution of (9.14) with its intervals, by cluster from 1 and then by term."
-    assigned, v, weights, errors = correction
+    assigned, v, counting, errors = correction
+    weights = counting.weights
     (n, q), m = z.shape, v.shape[1]
     tilted = (errors[:, :, 1:].swapaxes(1, 2) @ ((assigned.T * weights) @ z)).reshape(
         -1, (m - 1) * q
@@ -202,7 +211,7 @@ def _logit(z: np.ndarray, correction: _Correction) -> pd.DataFrame:
             influence = ((v[:, 1:] - p)[:, :, None] * z[:, None]).reshape(n, -1) @ inverse
             step = (weights @ influence).reshape(beta.shape)
             if np.abs(z @ step.T).max() < _SETTLED:
-                variance = _variance(influence, weights) + np.sum((tilted @ inverse) ** 2, axis=0)
+                variance = _variance(influence, counting) + np.sum((tilted @ inverse) ** 2, axis=0)
                 return _interval(beta.ravel(), variance)
             beta += step
     raise ValueError(
@@ -210,7 +219,7 @@ def _logit(z: np.ndarray, correction: _Correction) -> pd.DataFrame:
         "or ends. Merge rare levels, or leave that predictor out."
     )
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #95bbc905
+# %% ../nbs/beyond/09c_outcomes.ipynb #987223b3
 def regress_membership(
     model: BaseMixture, X: ArrayLike, Z: ArrayLike, *, sample_weight: ArrayLike | None = None
 ) -> pd.DataFrame:
@@ -235,7 +244,7 @@ def regress_membership(
     if (m := len(model.weights_)) < 2:
         raise ValueError("With one cluster there is no membership to explain. Fit two or more.")
     gaps = np.any([np.isnan(x) for own, _ in columns for x in own.values()], axis=0)
-    whole, kept = ~gaps & (correction.weights > 0), list[tuple]()
+    whole, kept = ~gaps & (correction.counting.weights > 0), list[tuple]()
     for own, is_category in columns:
         occurring = [(name, x) for name, x in own.items() if x[whole].any()]
         kept += occurring[1:] if is_category else own.items()

@@ -32,7 +32,6 @@ from .copulas import Copula, Vine
 from .criteria import VALLEY
 from .descent.conditional import Category
 from .descent.explain import means, relevance, terms, zero_heavy
-from .descent.shares import copies
 from .resampling import Bootstrap
 from .selection import Selection
 from .shell.checks import row_weights
@@ -194,13 +193,13 @@ def _column(schema: Schema, rows: np.ndarray, k: int) -> _Column:
     scale, bend = ("linear", np.nan) if ticks else _scale(seen)
     return _Column(k, name, x, ticks, scale, bend)
 
-# %% ../nbs/use/plots.ipynb #674d7414
+# %% ../nbs/use/plots.ipynb #42196be2
 _MOST_ROWS, _MOST_COLUMNS, _COPY = 5000, 4, 0.9
 
 
 def _is_copy(schema: Schema, rows: np.ndarray, pair: list[int]) -> bool:
-    if not {*pair} & {*schema.ordered}:
-        return any(copies(np.nan_to_num(rows[:, pair].T, nan=-1)))
+    if {*pair} & {*schema.determined}:
+        return True
     ranks = pd.DataFrame(rows[:, pair]).corr("spearman").to_numpy()
     return {*pair} <= {*schema.ordered} and abs(ranks[0, 1]) > _COPY
 
@@ -214,6 +213,7 @@ def _ranked(mixture: Mixture, rows: np.ndarray) -> list[int]:
 def _telling(mixture: Mixture, rows: np.ndarray, among: Sequence[int]) -> list[int]:
     "The most relevant of these columns that are not copies; but two, if there are two."
     order = [k for k in _ranked(mixture, rows) if k in among]
+    order.sort(key=lambda k: k in mixture.schema.determined)
     schema, taken = mixture.schema, list[int]()
     for k in order:
         if len(taken) < _MOST_COLUMNS and not any(_is_copy(schema, rows, [k, a]) for a in taken):

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['Bootstrap', 'bootstrap']
 
-# %% ../nbs/beyond/09b_resampling.ipynb #d258e360
+# %% ../nbs/beyond/09b_resampling.ipynb #0b75d1f9
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -20,29 +20,24 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .base import BaseMixture, mixture_of, quiet_copy, read_rows, recipe
 from .descent.explain import means, terms, zero_heavy
-from .shell.checks import check_number, generator, row_weights, weighted_quantiles
+from .shell.checks import check_number, generator, weighted_quantiles
+from .shell.counting import Counting, count_rows
 from .shell.jobs import CannotFit, attempts, warn
 from .shell.schema import Schema
 
-# %% ../nbs/beyond/09b_resampling.ipynb #afde6888
-def _resample(weights: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-    "The rows of one resample, their weights in it, and how far each row of the table is left out."
-    n = len(weights)
-    if (weights % 1 == 0).all():
-        counts = rng.multinomial(int(weights.sum()), weights / weights.sum())  # (9.5)
-        left_out = (1 - 1 / np.maximum(weights, 1)) ** counts  # Exercise 9.4
-        return np.arange(n), counts, left_out
-    counts = rng.multinomial(n, np.full(n, 1 / n))
-    left_out = counts == 0
-    rows = np.repeat(np.arange(n), counts + left_out)  # at weight 0, a row keeps its level known
-    return rows, np.where(left_out, 0, weights)[rows], left_out
+# %% ../nbs/beyond/09b_resampling.ipynb #1767bfbc
+def _resample(repeats: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    "How often each row is drawn, and how far it is left out."
+    counts = rng.multinomial(round(repeats.sum()), repeats / repeats.sum())  # (9.5)
+    left_out = (1 - 1 / np.maximum(repeats, 1)) ** counts  # Exercise 9.4
+    return counts, left_out
 
 # %% ../nbs/beyond/09b_resampling.ipynb #3723629d
 def _median(x: np.ndarray, w: np.ndarray) -> float:
     "(9.6), or NaN if no value has any weight."
     return float(weighted_quantiles(x, w, 1 / 2))
 
-# %% ../nbs/beyond/09b_resampling.ipynb #ceb59987
+# %% ../nbs/beyond/09b_resampling.ipynb #27bdb50a
 _MOST_PAIRED = 10  # columns; these already have 45 pairs
 _NODES = 100  # in each band, enough for a smooth curve
 
@@ -70,7 +65,7 @@ def _quantities(model: BaseMixture, original: "_Original", shares: np.ndarray) -
     for x, name, levels in zip(original.table.to_numpy().T, schema.names, schema.levels):
         if levels is None:
             found[f"median({name})"] = [_median(x, w) for w in shares.T]
-        for term, y in terms(name, x, levels, zero_heavy(x, original.weights)).items():
+        for term, y in terms(name, x, levels, zero_heavy(x, original.counting.weights)).items():
             found[f"{'mean' if term == name else 'share'}({term})"] = means(y, shares)
     clusters = range(len(model.weights_))
     index = pd.MultiIndex.from_product([clusters, found], names=["cluster", "quantity"])
@@ -93,23 +88,23 @@ def _heights(model: BaseMixture, nodes: dict[int, np.ndarray], order: Iterable[i
     laws = model.marginals_ if nodes else []
     return np.ravel([[laws[c][k].pdf(x[j]) for k, x in nodes.items()] for j, c in enumerate(order)])
 
-# %% ../nbs/beyond/09b_resampling.ipynb #1fb3711b
+# %% ../nbs/beyond/09b_resampling.ipynb #9ff15a62
 class _Original(NamedTuple):
     "What every refit needs to know of the fit."
 
     blank: BaseMixture
     schema: Schema
     table: pd.DataFrame  # with codes for categories
-    weights: np.ndarray
+    counting: Counting
     given: dict[str, np.ndarray]  # the arguments of `fit` that were in use
     posteriors: np.ndarray
     nodes: dict[int, np.ndarray]
 
 
-def _with_spread(original: _Original, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _with_spread(original: _Original, weights: np.ndarray) -> np.ndarray:
     "The weights, with one row put back for each column left constant, which has no density."
-    weights, counts = weights.copy(), original.weights[rows] > 0
-    for x in original.table.to_numpy()[rows].T:
+    weights, counts = weights.copy(), original.counting.weights > 0
+    for x in original.table.to_numpy().T:
         drawn = x[(weights > 0) & ~np.isnan(x)]
         if len(drawn) and np.ptp(drawn) == 0:
             other = np.flatnonzero(counts & (np.abs(x - drawn[0]) > 0))[:1]
@@ -117,16 +112,21 @@ def _with_spread(original: _Original, rows: np.ndarray, weights: np.ndarray) -> 
     return weights
 
 
-def _fit(original: _Original, rows: np.ndarray, weights: np.ndarray, seed: int) -> BaseMixture:
-    "A new fit to these rows. For an estimator that takes no weights, they are repeated."
-    blank, weighted = original.blank, {"sample_weight": weights}
-    if not has_fit_parameter(blank, "sample_weight"):
-        rows, weighted = np.repeat(rows, weights.astype(int)), {}
+def _fit(original: _Original, weights: np.ndarray, seed: int) -> BaseMixture:
+    "A new fit with these weights. For an estimator that takes none, the rows are repeated."
+    blank = original.blank
+    if has_fit_parameter(blank, "sample_weight"):
+        rows = np.arange(len(weights))  # at weight 0, a row keeps its level known
+        weighted = {"sample_weight": replace(original.counting, weights=weights)}
+    else:
+        times = np.round(weights / original.counting.weights).astype(int)
+        rows = np.repeat(np.arange(len(weights)), times)
+        weighted = {}
     given: dict = {name: value[rows] for name, value in original.given.items()} | weighted
     init = blank.init if isinstance(blank.init, str) else np.asarray(blank.init)[rows]
     return quiet_copy(blank, seed, init=init).fit(original.table.iloc[rows], **given)
 
-# %% ../nbs/beyond/09b_resampling.ipynb #11ec78c4
+# %% ../nbs/beyond/09b_resampling.ipynb #ede4a8df
 class _Refit(NamedTuple):
     quantities: np.ndarray
     heights: np.ndarray  # of the marginal densities
@@ -137,17 +137,25 @@ class _Refit(NamedTuple):
 
 def _refit(original: _Original, seed: int) -> _Refit:
     "What we keep of one refit, with its clusters in the order of the original's."
-    rows, weights, left_out = _resample(original.weights, np.random.default_rng(seed))
-    refit = _fit(original, rows, _with_spread(original, rows, weights), seed)
+    counting = original.counting
+    counts, left_out = _resample(counting.repeats, np.random.default_rng(seed))
+    weights = counting.drawn(counts).weights
+    refit = _fit(original, _with_spread(original, weights), seed)
     posteriors = mixture_of(refit).posteriors(read_rows(refit, original.table))
 
-    overlap = (original.posteriors.T * original.weights) @ posteriors
+    overlap = (original.posteriors.T * original.counting.weights) @ posteriors
     order = linear_sum_assignment(overlap, maximize=True)[1]
 
-    shares = np.bincount(rows, weights)[:, None] * posteriors
+    shares = weights[:, None] * posteriors
     quantities = _quantities(refit, original, shares).loc[order]
     heights = _heights(refit, original.nodes, order)
-    return _Refit(quantities.to_numpy(), heights, posteriors[:, order], left_out, refit.warnings_)
+    return _Refit(
+        quantities.to_numpy(),
+        heights,
+        posteriors[:, order],
+        left_out[counting.source],
+        refit.warnings_,
+    )
 
 # %% ../nbs/beyond/09b_resampling.ipynb #5b63b43a
 def _intervals(estimate: pd.Series, draws: list[np.ndarray], level: float) -> pd.DataFrame:
@@ -163,7 +171,7 @@ def _blend(posteriors: np.ndarray, out_of_bag: np.ndarray) -> np.ndarray:
     "(9.9)."
     return (1 - _DRAWN) * posteriors + _DRAWN * out_of_bag
 
-# %% ../nbs/beyond/09b_resampling.ipynb #3e89d033
+# %% ../nbs/beyond/09b_resampling.ipynb #90797aab
 _OTHER_ROWS = 0.01  # rounding the values moves a smaller share of the rows to another cluster
 _SEEN = 1e-9  # the say of a refit in a row that it saw; it decides only if all of them saw it
 
@@ -177,7 +185,7 @@ def _check_rows(model: BaseMixture, original: _Original, in_order: bool) -> None
     for k, nodes in original.nodes.items():
         x = original.table.iloc[:, k]
         outside = (x < nodes.min()) | (x > nodes.max())
-        differ |= np.average(outside, weights=original.weights) > 1 / 2
+        differ |= np.average(outside, weights=original.counting.weights) > 1 / 2
     if differ:
         raise ValueError(
             f"These are not the {len(own)} rows that the model was fitted to. Give those, in the "
@@ -196,8 +204,8 @@ def _original(model: BaseMixture, X: ArrayLike, fit_params: dict[str, Any]) -> _
     given = remembered | told
     mixture = mixture_of(model)
     table, posteriors = pd.DataFrame(rows, columns=mixture.schema.names), mixture.posteriors(rows)
-    weights = row_weights(given.get("sample_weight"), n)
-    original = _Original(blank, mixture.schema, table, weights, given, posteriors, _nodes(model))
+    counting = count_rows(rows, given.get("sample_weight"), mixture.schema)
+    original = _Original(blank, mixture.schema, table, counting, given, posteriors, _nodes(model))
     _check_rows(model, original, in_order=len(given) > len(told) or not isinstance(model.init, str))
     return original
 
@@ -227,7 +235,7 @@ def _densities(model: BaseMixture, nodes: dict[int, np.ndarray]) -> pd.Series:
     points = pd.MultiIndex.from_arrays([j, columns, x], names=["cluster", "column", "x"])
     return pd.Series(_heights(model, nodes, range(m)), points)
 
-# %% ../nbs/beyond/09b_resampling.ipynb #24b1b3dd
+# %% ../nbs/beyond/09b_resampling.ipynb #25502d37
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
     """What `bootstrap` found.
@@ -289,7 +297,7 @@ def bootstrap(
         If positive, show a progress bar.
     **fit_params
         `sample_weight` or `known_labels`, in place of those that the model remembers from its fit.
-        Whole-number weights are resampled as repeats of the rows; others travel with their rows.
+        Weights that are counts are resampled as so many rows; others travel with their rows.
     """
     check_number(n_resamples, "n_resamples", Integral, 2)
     if not 0 < level < 1:
@@ -315,7 +323,7 @@ def bootstrap(
         votes += (refit.left_out + _SEEN)[:, None] * refit.posteriors  # (9.8)
     _check_refits(n_resamples, len(draws), notes, level)
 
-    shares = original.weights[:, None] * original.posteriors
+    shares = original.counting.weights[:, None] * original.posteriors
     estimates = _quantities(model, original, shares)
     out_of_bag = votes / votes.sum(axis=1, keepdims=True)
     return Bootstrap(

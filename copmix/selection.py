@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Selection', 'select_components']
 
-# %% ../nbs/inside/selection.ipynb #e6808421
+# %% ../nbs/inside/selection.ipynb #4493db72
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -18,36 +18,38 @@ from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
 from . import criteria
-from .base import BaseMixture, CountedMixture, checked_rows, mixture_of, quiet_copy
+from .base import BaseMixture, CountedMixture, checked_rows, quiet_copy
 from .copula_mixture import CopulaMixture
 from .descent.search import STANDARD_ERRORS, sharing_paths
-from .shell.checks import check_number, generator, row_weights
+from .shell.checks import check_number, generator
 from .shell.coding import as_table
+from .shell.counting import Counting, count_rows
 from .shell.jobs import CannotFit, attempts, warn
 
-# %% ../nbs/inside/selection.ipynb #ec1470f4
+# %% ../nbs/inside/selection.ipynb #e5fa0b20
 _COLUMNS = ["held_out", "held_out_se", "bic", "icl", "n_parameters", "smallest", "elbow"]
 _COLUMNS += ["log_likelihood", "aic", "entropy", "strict_aic", "separation", "note"]
 
 
-def _fit(model: Any, X: Any, sample_weight: np.ndarray | None) -> Any:
-    return model.fit(X, **({} if sample_weight is None else {"sample_weight": sample_weight}))
-
-
-def _candidate(model: Any, X: Any, sample_weight: np.ndarray | None, is_least: bool) -> tuple:
+def _candidate(
+    model: Any, X: Any, sample_weight: ArrayLike | None, counting: Counting, is_least: bool
+) -> tuple:
     "The model fitted to all rows, and its line of the table."
-    labels = _fit(model, X, sample_weight).labels_
+    weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
+    labels = model.fit(X, **weighted).labels_
     line = {"smallest": np.bincount(labels, minlength=model.n_components).min()}
     line["note"] = str(model.warnings_[0]) if model.warnings_ else ""
     if isinstance(model, CountedMixture) and (line["smallest"] or is_least):
-        line |= criteria.judge(model, X, row_weights(sample_weight, len(labels)))
+        line |= criteria.judge(model, X, counting.merged)
     return model, line
 
 
 @sharing_paths()
-def _fit_all(blanks: dict[int, Any], X: Any, sample_weight: Any, least: int, *work: Any) -> tuple:
+def _fit_all(
+    blanks: dict[int, Any], X: Any, sample_weight: Any, counting: Counting, least: int, *work: Any
+) -> tuple:
     "The models that could be fitted, and a table with a line for each that was tried."
-    cases = [(blank, X, sample_weight, m == least) for m, blank in blanks.items()]
+    cases = [(blank, X, sample_weight, counting, m == least) for m, blank in blanks.items()]
     models, lines = {}, []
     for outcome, m in zip(attempts(_candidate, cases, *work), blanks):
         if isinstance(outcome, CannotFit):
@@ -57,31 +59,37 @@ def _fit_all(blanks: dict[int, Any], X: Any, sample_weight: Any, least: int, *wo
             lines.append(line)
     return models, pd.DataFrame(lines, list(blanks), [*_COLUMNS, "penalty"])
 
-# %% ../nbs/inside/selection.ipynb #e8342b8a
-def _deal(weights: np.ndarray, cv: int, rng: np.random.Generator) -> np.ndarray:
-    "The weight of each row in each fold, of shape (folds, n)."
-    first = np.eye(cv)[rng.permutation(len(weights)) % cv]
-    if (weights % 1).any():
-        return first.T * weights
-    copies = rng.multinomial(np.maximum(weights - 1, 0).astype(int), np.full(cv, 1 / cv))
-    return (first + copies).T * (weights > 0)
+# %% ../nbs/inside/selection.ipynb #03a7dbbc
+def _deal(repeats: np.ndarray, cv: int, rng: np.random.Generator) -> np.ndarray:
+    "The observations of each row that go to each fold, of shape (folds, n)."
+    used = repeats > 0
+    first = np.ones((len(repeats), cv))
+    first[used] = np.eye(cv)[rng.permutation(used.sum()) % cv]
+    others = rng.multinomial(np.maximum(repeats - 1, 0).astype(int), np.full(cv, 1 / cv))
+    dealt = (first + others).T
+    return dealt * (repeats / dealt.sum(axis=0))
 
 
-def _fold(model: Any, X: Any, rest: np.ndarray, held: np.ndarray) -> np.ndarray:
-    "The log density of the rows that are `held`, under a fit to the `rest` of the weights."
+def _fold(model: Any, X: Any, rest: Counting, held: np.ndarray) -> np.ndarray:
+    "The log density of the rows that are `held`, under a fit to the `rest`."
     if has_fit_parameter(model, "sample_weight"):
         fitted = model.fit(X, sample_weight=rest)  # at weight 0, a row keeps its level known
     else:
-        fitted = model.fit(X[rest > 0])
+        fitted = model.fit(X[rest.merged > 0])
     return fitted.score_samples(X[held > 0])
 
 
 @sharing_paths()
 def _cross_validate(
-    models: dict[int, Any], X: Any, folds: np.ndarray, table: pd.DataFrame, *work: Any
+    models: dict[int, Any],
+    X: Any,
+    rests: list[Counting],
+    folds: np.ndarray,
+    table: pd.DataFrame,
+    *work: Any,
 ) -> pd.DataFrame:
     "Fill in the table's held-out columns. Return each model's log densities, fold after fold."
-    parts = [(folds.sum(axis=0) - held, held) for held in folds if held.any()]
+    parts = [(rest, held) for rest, held in zip(rests, folds) if held.any()]
     cases = [(clone(model), X, *part) for model in models.values() for part in parts]
     outcomes, scores = iter(list(attempts(_fold, cases, *work))), pd.DataFrame()
     for m in models:
@@ -159,7 +167,7 @@ def _verdict(
             lines.append(f"Number chosen by {label}: {choices[name]}. {sense}")
     return "\n".join(filter(None, lines))
 
-# %% ../nbs/inside/selection.ipynb #1c7df22d
+# %% ../nbs/inside/selection.ipynb #2bca2755
 @dataclass(frozen=True, eq=False)
 class Selection:
     """What `select_components` found.
@@ -272,22 +280,25 @@ def select_components(
 
     quiet = quiet_copy(estimator, seed)
     X = as_table(X)
-    rows = checked_rows(quiet, X)
-    weights = row_weights(sample_weight, len(rows))
+    rows, schema = checked_rows(quiet, X)
+    counting = count_rows(rows, sample_weight, schema)
+    weights = counting.merged
 
     sizes = {*counts, 1} if criterion != "held_out" else set(counts)  # one cluster is the yardstick
     sizes |= {counts[-1] + 1} if criterion == "elbow" else set()  # an elbow needs a gain after it
     blanks = {m: clone(quiet).set_params(n_components=m) for m in sorted(sizes)}
-    models, every = _fit_all(blanks, X, sample_weight, counts[0], n_jobs, verbose)
+    models, every = _fit_all(blanks, X, sample_weight, counting, counts[0], n_jobs, verbose)
     models = {m: models[m] for m in counts if m in models}
     if every.icl.count():
         every["elbow"] = criteria.elbows(every.dropna(subset="icl"), weights.sum())
     if cv:
-        folds = _deal(weights, cv, generator(seed))
-        scores = _cross_validate(models, X, folds, every, n_jobs, verbose)
+        dealt = _deal(counting.repeats, cv, generator(seed))
+        rests = [counting.drawn(dealt.sum(axis=0) - held) for held in dealt]
+        folds = np.array([counting.drawn(held).merged for held in dealt])
+        scores = _cross_validate(models, X, rests, folds, every, n_jobs, verbose)
     table = every.loc[counts, _COLUMNS].astype({"smallest": "Int64"}).rename_axis("n_components")
 
-    if is_default and any(not mixture_of(fit).schema.ordered_names for fit in models.values()):
+    if is_default and not schema.ordered:
         criterion = "elbow"  # categories have no valleys
     if criterion not in (choices := _choices(table)):
         raise ValueError(f"No candidate could be judged. {table.note.iloc[0]}")

@@ -108,6 +108,8 @@ website:
               - inside/shell/checks.ipynb
               - inside/shell/schema.ipynb
               - inside/shell/coding.ipynb
+              - inside/shell/counting.ipynb
+              - inside/shell/links.ipynb
               - inside/shell/starts.ipynb
               - inside/shell/labels.ipynb
               - inside/shell/jobs.ipynb

@@ -37,7 +37,8 @@ def untidy(seed, n=300):
 def test_the_correlation_behind_coarse_columns_is_found(record, copula):
     z = scores(3000, 3, 0.7)
     X = np.c_[record(z[:, :2]), np.exp(z[:, 2])]
-    corr = CopulaMixture(copula=copula).fit(X).copulas_[0].corr
+    model = CopulaMixture(copula=copula, kinds={0: "continuous", 1: "continuous"})
+    corr = model.fit(X).copulas_[0].corr
     assert corr[np.triu_indices(3, 1)] == pytest.approx(0.7, abs=0.05)
 
 
@@ -107,7 +108,7 @@ def test_two_groups_with_heaps_are_found(shares, sizes):
 def test_answers_follow_the_dependence():
     X = (scores(4000, 2, 0.8) > 0.5).astype(float)
     model, share = (
-        CopulaMixture(kinds={1: "count"}, random_state=0).fit(X),
+        CopulaMixture(kinds={0: "continuous", 1: "count"}, random_state=0).fit(X),
         X[X[:, 0] == 1, 1].mean(),
     )
     assert model.conditional([[1, np.nan]], 1).pdf(1) == pytest.approx(share, abs=0.04)
@@ -177,16 +178,6 @@ def test_a_given_vine_is_not_dropped_in_silence():
     z = scores(200, 3, 0.6)
     with pytest.warns(UserWarning, match="chosen anew"):
         CopulaMixture(copula=bare.fit(stats.norm.cdf(z))).fit(z)
-
-
-def test_a_category_that_takes_over_is_named_and_one_that_agrees_is_not():
-    z = scores(400, 4, 0.7)
-    X = pd.DataFrame(z[:, :3]).assign(sex=np.where(z[:, 3] > 0, "f", "m"))
-    with pytest.warns(UserWarning, match="little more than the levels of 'sex'"):
-        CopulaMixture(2, init=(z[:, 3] > 0).astype(int)).fit(X)
-    X[0] += 6 * (z[:, 3] > 0)
-    with warnings.catch_warnings(action="error"):
-        CopulaMixture(2, random_state=0).fit(X)
 
 
 def test_more_parameters_than_the_categories_can_show():

@@ -1,7 +1,5 @@
 """Every kind of column, in every container: reading, fitting, drawing and saving."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -138,14 +136,6 @@ def test_saving_keeps_everything(model, tmp_path):
         lambda m: pd.DataFrame(m.predict_proba(HOLED)),
     ]:
         pd.testing.assert_frame_equal(ask(again), ask(model))
-
-
-def test_copies_are_warned_of_and_mere_association_is_not():
-    model = CopulaMixture(2, init=GROUP)
-    with pytest.warns(UserWarning, match="'town' and 'region'"):
-        model.fit(TABLE.assign(region=TABLE.town == "a"))
-    with warnings.catch_warnings(action="error"):
-        model.fit(TABLE)
 
 
 NUMBERS = TABLE[["spent", "share"]].to_numpy()

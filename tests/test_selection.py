@@ -1,7 +1,6 @@
 """Choosing the number of clusters, on good input and bad."""
 
 import warnings
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -200,16 +199,6 @@ def test_three_latent_classes_that_overlap_are_not_taken_for_two():
     chance = np.where(np.arange(9) % 3 == rng.integers(3, size=(800, 1)), 0.8, 0.2)
     answers = pd.DataFrame(np.where(rng.random(chance.shape) < chance, "yes", "no"))
     assert select_components(answers, range(1, 5), estimator=QUICK, cv=0).n_components == 3
-
-
-def test_large_whole_weights_draw_one_warning():
-    for job in (
-        clone(QUICK).fit,
-        partial(select_components, candidates=[1, 2], estimator=QUICK, cv=0),
-    ):
-        with pytest.warns(UserWarning, match="survey weights") as said:
-            job(X, sample_weight=1000 + np.arange(120))
-        assert len(said) == 1
 
 
 def test_the_best_model_is_an_ordinary_fit_with_the_users_settings(tmp_path):

@@ -72,7 +72,7 @@ def _information(bins: np.ndarray, posteriors: np.ndarray) -> float:
     chance = (joint.shape[0] - 1) * (joint.shape[1] - 1) / (2 * len(bins))
     return max(found - chance, 0)
 
-# %% ../../nbs/beyond/08d_explanations.ipynb #6c8ab4a1
+# %% ../../nbs/beyond/08d_explanations.ipynb #701bc926
 def relevance(mixture: Mixture, X: np.ndarray) -> pd.Series:
     "For each column in order, the share of the doubt about the cluster that it removes."
     posteriors = mixture.posteriors(X)
@@ -82,19 +82,6 @@ def relevance(mixture: Mixture, X: np.ndarray) -> pd.Series:
             bins = _bins(x[seen]) if levels is None else x[seen]
             found[k] = seen.mean() * _information(bins, posteriors[seen]) / doubt
     return pd.Series(found, mixture.schema.labels, name="relevance")
-
-
-_NEARLY_ALL = (
-    0.8  # of the doubt: between two even clusters, a level then misleads for 3 rows in 100
-)
-
-
-def dominant(mixture: Mixture, X: np.ndarray) -> int | None:
-    "The nominal column that all but fixes the clusters, if no other tells half as much."
-    found = relevance(mixture, X).to_numpy()
-    k = int(found.argmax())
-    is_alone = found[k] >= _NEARLY_ALL and np.sum(found >= found[k] / 2) == 1 < len(found)
-    return k if is_alone and mixture.schema.kinds[k] == "nominal" else None
 
 # %% ../../nbs/beyond/08d_explanations.ipynb #34a787a4
 _FAR = 1e6  # subtracting from a greater squared distance would lose too many digits
@@ -128,7 +115,7 @@ def _hiding(law: Law, z: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
 
     return quick
 
-# %% ../../nbs/beyond/08d_explanations.ipynb #e53c3144
+# %% ../../nbs/beyond/08d_explanations.ipynb #86aee175
 _DRAWS = 10_000  # ten of them lie below a typicality of 0.001
 _ROUND_OFF = 1e-6  # log densities that differ by less are tied
 
@@ -159,11 +146,14 @@ def typicality(mixture: Mixture, X: np.ndarray) -> np.ndarray:
     draws = np.vstack([c.sample(size, rng) for c, size in zip(components, sizes) if size])
     partial = [_on_some_columns(c, draws) for c in components] if np.isnan(X).any() else []
     own, found = mixture.logpdf(X), np.empty(len(X))
+    steers = ~np.isin(range(X.shape[1]), mixture.schema.determined)
     for seen, rows in patterns(X):
         if seen.all():
             joint = mixture.log_joint(draws, smoothed=False).T
         else:
-            joint = np.log(weights)[:, None] + [log_density(seen) for log_density in partial]
+            joint = np.log(weights)[:, None] + [
+                log_density(seen & steers) for log_density in partial
+            ]
         reference = np.sort(np.logaddexp.reduce(joint))
         less, no_more = (np.searchsorted(reference, own[rows] + s * _ROUND_OFF) for s in (-1, 1))
         found[rows] = (less + no_more) / 2 / len(reference)

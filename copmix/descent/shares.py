@@ -6,13 +6,11 @@
 __all__ = []
 
 # %% ../../nbs/beyond/08a_categories.ipynb #9f47aaf6
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Self
 
 import numpy as np
-from scipy.stats.contingency import crosstab
 
 # %% ../../nbs/beyond/08a_categories.ipynb #a4d6738f
 HALF_ROW = 0.5
@@ -67,17 +65,3 @@ def coordinates(codes: np.ndarray) -> np.ndarray:
         indicators.append(seen[:, None] * (is_level - is_level.sum(axis=0) / max(seen.sum(), 1)))
     axes, sizes, _ = np.linalg.svd(np.sqrt(2) * np.hstack(indicators), full_matrices=False)
     return (axes * sizes)[:, : len(codes)]
-
-# %% ../../nbs/beyond/08a_categories.ipynb #375109a4
-_EVIDENCE = 10  # rows for each level, below which one column may fix another by chance
-
-
-def copies(codes: np.ndarray) -> Iterator[tuple[int, int]]:
-    "Each pair of nominal columns of which one is a function of the other."
-    for (a, first), (b, second) in combinations(enumerate(codes), 2):
-        both = (first >= 0) & (second >= 0)
-        counts = crosstab(first[both], second[both]).count
-        if both.any() and np.count_nonzero(counts) == max(counts.shape):
-            coarse = counts.sum(axis=np.argmax(counts.shape))
-            if coarse.sum() - coarse.max() >= _EVIDENCE * max(counts.shape):
-                yield a, b

@@ -37,18 +37,15 @@ def generator(random_state: Any) -> np.random.Generator:
         random_state = random_state.randint(2**31)
     return np.random.default_rng(random_state)
 
-# %% ../../nbs/inside/shell/checks.ipynb #37c0e75b
+# %% ../../nbs/inside/shell/checks.ipynb #296341d4
 def row_weights(sample_weight: ArrayLike | None, n: int) -> np.ndarray:
-    "How many rows each of the `n` rows counts for."
+    "The weights of `n` rows as floats, or ones if there are none."
     w = np.ones(n) if sample_weight is None else np.asarray(sample_weight, dtype=float)
     if w.shape != (n,):
         raise ValueError(f"sample_weight has shape {w.shape}. Give one for each of {n} rows.")
     if not (np.isfinite(w).all() and (w >= 0).all() and w.any()):
         raise ValueError("sample_weight must be finite, not negative and not all zero.")
-    if (w == w.round()).all() and w.max() < 2**53:  # beyond that, every float is whole
-        return w
-    w = w / w.max()
-    return w * w.sum() / (w @ w)
+    return w if w.max() < 2**53 else w / w.max()  # beyond that, every float is whole
 
 # %% ../../nbs/inside/shell/checks.ipynb #76a4cb54
 def weighted_quantiles(x: ArrayLike, weights: ArrayLike, shares: Any) -> np.ndarray:

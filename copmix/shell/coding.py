@@ -117,9 +117,10 @@ def _numbers(column: pd.Series, name: str) -> np.ndarray:
         )
     return np.append(np.array(numbers, float), np.nan)[places]
 
-# %% ../../nbs/inside/shell/coding.ipynb #ba42b3de
+# %% ../../nbs/inside/shell/coding.ipynb #e7ffed16
 KINDS = "continuous", "count", "ordinal", "nominal"
 FEW_LEVELS = 12  # as many as the months; text with no more levels is never questioned
+_NUMBERS = "integer", "floating", "mixed-integer-float", "decimal"  # among objects
 
 
 def _kind(column: pd.Series, name: str, say: Callable[[str], None]) -> str:
@@ -147,12 +148,23 @@ def _kind(column: pd.Series, name: str, say: Callable[[str], None]) -> str:
     return "nominal"
 
 
+def two_valued(table: pd.DataFrame | np.ndarray) -> list[int]:
+    "The positions of the columns that hold two numbers, in enough cells for both to repeat."
+    found = []
+    for k, column in enumerate(map(_twin, _columns(table))):
+        if is_any_real_numeric_dtype(column) or infer_dtype(column) in _NUMBERS:
+            cells = column.dropna()
+            if len(cells) >= 4 and cells.nunique() == 2 and np.isfinite(_numbers(cells, "")).all():
+                found.append(k)
+    return found
+
+
 def _levels(column: pd.Series, kind: str, name: str) -> np.ndarray | None:
     "The levels in order: those that occur, or all of a declared scale. Numeric if its type is."
     if kind not in ("ordinal", "nominal"):
         return None
     values = _distinct(column)[1]
-    if is_any_real_numeric_dtype(column):
+    if is_any_real_numeric_dtype(column.infer_objects()):
         return np.sort(values)
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         scale = _distinct(column.dtype.categories.to_series())[1]
@@ -215,7 +227,7 @@ def coded_rows(schema: Schema, table: pd.DataFrame | np.ndarray, gaps: bool) -> 
         )
     return rows
 
-# %% ../../nbs/inside/shell/coding.ipynb #68630b3c
+# %% ../../nbs/inside/shell/coding.ipynb #65d774bf
 def decode(schema: Schema, rows: np.ndarray, as_frame: bool = False) -> pd.DataFrame | np.ndarray:
     "Whole rows, with levels in the place of codes."
     columns = []
@@ -224,12 +236,12 @@ def decode(schema: Schema, rows: np.ndarray, as_frame: bool = False) -> pd.DataF
             columns.append(x.astype(int) if as_frame and kind == "count" else x)
         elif levels.dtype != object:
             columns.append(levels[x.astype(int)])
-        elif as_frame and infer_dtype(levels) == "boolean":
+        elif infer_dtype(levels) == "boolean":
             columns.append(levels.astype(bool)[x.astype(int)])
         else:
             columns.append(pd.Categorical.from_codes(x.astype(int), levels, kind == "ordinal"))
-    if not (as_frame or any(isinstance(column, pd.Categorical) for column in columns)):
-        return np.column_stack(columns).astype(float)
+    if not (as_frame or any(column.dtype.kind not in "iuf" for column in columns)):
+        return np.column_stack(columns)
     labels = schema.text_names or schema.other_labels or range(len(columns))
     return pd.DataFrame(dict(enumerate(columns))).set_axis(labels, axis=1)
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-# %% ../../nbs/inside/shell/schema.ipynb #d72b67e9
+# %% ../../nbs/inside/shell/schema.ipynb #d57941b2
 def plain(value: Any) -> Any:
     "A label or a level as text, a boolean or a number."
     value = value.item() if isinstance(value, np.generic) else value
@@ -42,6 +42,7 @@ class Schema:
     other_labels: Sequence[Any] = ()  # if it had any others
     declared_bounds: Mapping | None = None
     file_width: int | None = None  # of the file that the command read, or 0 if that had names
+    determined: Sequence[int] = ()  # the positions of the columns that others determine
 
     @cached_property
     def labels(self) -> list:
@@ -64,6 +65,12 @@ class Schema:
 
     def of_kind(self, kind: str) -> np.ndarray:
         return np.array(self.kinds) == kind
+
+    def blanked(self, rows: np.ndarray) -> np.ndarray:
+        "The rows as the clusters see them, with every cell of a determined column missing."
+        if not self.determined:
+            return rows
+        return np.where(np.isin(range(len(self.kinds)), self.determined), np.nan, rows)
 
     def position(self, key: Any) -> int:
         "The position of the column with this label, or else the key itself if it is a position."
