@@ -48,7 +48,7 @@ def fit_table(
     sure = means(posteriors.max(axis=1), weights[:, None] * np.eye(m)[posteriors.argmax(axis=1)])
     return pd.Series(found | {f"mean_posterior_{j}": mean for j, mean in enumerate(sure)})
 
-# %% ../nbs/beyond/09d_checking.ipynb #b0387245
+# %% ../nbs/beyond/09d_checking.ipynb #0993aa5d
 _Check = tuple[float, Callable]
 _PARTS = 20
 
@@ -59,13 +59,15 @@ def _half_step(x: np.ndarray) -> float:
 
 
 def _share(hits: np.ndarray, drawn: np.ndarray) -> _Check:
-    n, half = len(hits), 1 / 2  # what was never drawn is still possible
+    n = len(hits)
+    half = 1 / 2  # what was never drawn is still possible
     chances = stats.betabinom.pmf(np.arange(n), n, drawn.sum() + half, (~drawn).sum() + half)
     return hits.mean(), lambda q: np.searchsorted(chances.cumsum(), q) / n
 
 
 def _quantile(x: np.ndarray, drawn: np.ndarray, share: float, half_step: float = 0) -> _Check:
-    k, slack = int(np.ceil(share * len(x))), half_step * np.array([-1, 1])
+    k = int(np.ceil(share * len(x)))
+    slack = half_step * np.array([-1, 1])
     law = stats.beta(k, len(x) + 1 - k)
     return np.sort(x)[k - 1], lambda q: np.quantile(drawn, law.ppf(q)) + slack
 
@@ -76,8 +78,9 @@ def _tau(pair: np.ndarray, drawn: np.ndarray) -> _Check:
     error = stats.sem(taus) * np.sqrt(1 + len(drawn) / len(pair))
     return own, lambda q: np.clip(np.mean(taus) + error * stats.t.ppf(q, _PARTS - 1), -1, 1)
 
-# %% ../nbs/beyond/09d_checking.ipynb #5c484302
-_QUANTILES, _TAIL = (0.05, 0.25, 0.5, 0.75, 0.95), 0.05
+# %% ../nbs/beyond/09d_checking.ipynb #676f5e4a
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_TAIL = 0.05
 _MOST_PAIRED = 30  # columns; their 435 pairs take a few seconds
 
 
@@ -88,7 +91,8 @@ def _joint_low(own: np.ndarray, filled: np.ndarray, drawn: np.ndarray) -> _Check
 
 def _checks(mixture: Mixture, X: np.ndarray, drawn: np.ndarray) -> Iterator[tuple]:
     "For each check: its name, its columns, the observed figure and its quantile function."
-    schema, filled = mixture.schema, X.copy()
+    schema = mixture.schema
+    filled = X.copy()
     if (gappy := np.isnan(X).any(axis=1)).any():
         filled[gappy] = draw_gaps(mixture, X[gappy], np.random.default_rng(2))[0]
     for name, levels, own, x, y in zip(schema.names, schema.levels, X.T, filled.T, drawn.T):
@@ -105,7 +109,9 @@ def _checks(mixture: Mixture, X: np.ndarray, drawn: np.ndarray) -> Iterator[tupl
     paired = [k for k in ranked if k in schema.ordered or len(schema.levels[k]) == 2]
     paired = sorted([k for k in paired if k not in schema.determined][:_MOST_PAIRED])
     for group in [*combinations(paired, 2)] + [tuple(paired)] * (len(paired) > 2):
-        own, x, y = X[:, group], filled[:, group], drawn[:, group]
+        own = X[:, group]
+        x = filled[:, group]
+        y = drawn[:, group]
         name = ", ".join(schema.names[k] for k in group)
         if np.isfinite(own).all(axis=1).sum() < 2:
             continue
@@ -114,9 +120,11 @@ def _checks(mixture: Mixture, X: np.ndarray, drawn: np.ndarray) -> Iterator[tupl
         yield "joint low", name, *_joint_low(own, x, y)
         yield "joint high", name, *_joint_low(-own, -x, -y)
 
-# %% ../nbs/beyond/09d_checking.ipynb #a359d632
-_FALSE_ALARM, _MOST_ROWS = 0.05, 5000
-_LONGER, _FEWEST_DRAWS = 10, 10_000  # the long table's own error then matters little
+# %% ../nbs/beyond/09d_checking.ipynb #4555af2a
+_FALSE_ALARM = 0.05
+_MOST_ROWS = 5000
+_LONGER = 10
+_FEWEST_DRAWS = 10_000  # the long table's own error then matters little
 
 
 def check_fit(
@@ -136,7 +144,8 @@ def check_fit(
         By check and columns: what is `observed`, the `low` and `high` that the model allows, and a
         `flag` if it lies outside. A true model gets any flag in about 5% of tables, or fewer.
     """
-    mixture, rows = mixture_of(model), read_rows(model, X)
+    mixture = mixture_of(model)
+    rows = read_rows(model, X)
     weights = count_rows(rows, sample_weight, mixture.schema).merged
     order = np.random.default_rng(0).permutation(np.flatnonzero(weights))
     line = weights[order].cumsum()

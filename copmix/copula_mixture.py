@@ -6,7 +6,7 @@
 __all__ = ['CopulaMixture']
 
 # %% ../nbs/inside/copula_estimator.ipynb #c4010a53
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from itertools import compress
@@ -96,7 +96,7 @@ class Posed(NamedTuple):
         sums = [np.bincount(self.place, mass) for mass in masses[:, self.weights > 0]]
         return np.array(sums) / self.problem.weights
 
-# %% ../nbs/inside/copula_estimator.ipynb #fab6a059
+# %% ../nbs/inside/copula_estimator.ipynb #8c8f8231
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
@@ -151,9 +151,10 @@ class CopulaMixture(CountedMixture):
     categories_ : list
         For each column, the array of its levels, or None if it is continuous or a count. An
         ordered categorical keeps the levels that no row has.
-    determined_ : list of int
-        The positions of the nominal columns that another column determines, such as an age band
-        beside the age. They are described, but have no say in the clusters or the density.
+    determined_ : dict
+        The position of each nominal column that another determines, as an age does its band, and
+        that of the other. Such a column is described, but has no say in the fit. Afterwards it
+        counts only in a row that lacks the other.
     """
 
     n_components: int = 1
@@ -171,7 +172,7 @@ class CopulaMixture(CountedMixture):
     verbose: int = 0
     _sample_weight_: np.ndarray | None = field(default=None, init=False)
     _known_labels_: np.ndarray | None = field(default=None, init=False)
-    determined_: Sequence[int] = field(default=(), init=False)
+    determined_ = dict[int, int]()  # for a stored model that has none
     _settings = Settings()  # a subclass may change them
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -228,22 +229,20 @@ class CopulaMixture(CountedMixture):
         used = slice(None) if weights.all() else weights > 0
         if not weights.all():
             self._check_spread(rows[used], m)
-        self._link_columns(rows, counting.repeats, known)
+        self.determined_ = determined_columns(rows, counting.repeats, self._schema())
+        is_seen = counting.repeats > 0
+        check_linked(rows[is_seen], self._schema(), known[is_seen] >= 0)
+        if not isinstance(sample_weight, Counting):  # a refit finds what the fit has reported
+            self._report_determined()
         self._check_family(rows[used][:, self._schema().ordered])
         return Posed(rows, weights, known, *self._problem(rows[used], weights[used], known[used]))
 
-    def _link_columns(self, rows: np.ndarray, repeats: np.ndarray, known: np.ndarray) -> None:
-        "Set aside the categories that other columns determine, and refuse columns that never meet."
+    def _report_determined(self) -> None:
         names = self._schema().names
-        found = determined_columns(rows, repeats, self._schema())
-        self.determined_ = list(found)
-        used = repeats > 0
-        check_linked(self._schema().blanked(rows[used]), self._schema(), known[used] >= 0)
-        if found:
-            pairs = ", ".join(f"{names[k]!r} (by {names[other]!r})" for k, other in found.items())
+        if pairs := [f"{names[k]!r} (by {names[by]!r})" for k, by in self.determined_.items()]:
             self._warn(
                 "A category that another column determines is described, but does not steer the "
-                f"clusters: {pairs:.300}."
+                f"clusters: {', '.join(pairs):.300}."
             )
 
     def _first(self, posed: Posed) -> State:
@@ -290,10 +289,11 @@ class CopulaMixture(CountedMixture):
         for j, component in enumerate(self.components_):
             tables = component.cluster.tables.update(component.split(rows)[1], masses[j])
             shares = list(component.cluster.tables.shares)
-            for place in component.place[self.determined_]:
+            for place in component.place[list(self.determined_)]:
                 shares[place] = tables.shares[place]
             cluster = replace(component.cluster, tables=Tables(tuple(shares)))
             self.components_[j] = replace(component, cluster=cluster)
+        self.labels_ = mixture_of(self).labels(rows)
 
     def _rulers(self, problem: Problem) -> list[Ruler]:
         cells, ordered = problem.cells, self._schema().ordered
@@ -317,7 +317,7 @@ class CopulaMixture(CountedMixture):
         "Say so if the clusters may be an artefact of the categories."
         schema = self._schema()
         nominal = schema.of_kind("nominal")
-        steering = [own for k, own in enumerate(schema.levels) if k not in schema.determined]
+        steering = compress(schema.levels, schema.steering)
         if nominal.all() and self.n_parameters_ >= prod(map(len, steering)):
             self._warn(
                 "These categories have too few combinations to tell so many clusters apart, so "
@@ -330,7 +330,7 @@ class CopulaMixture(CountedMixture):
         kinds = {k: "nominal" for k in two_valued(table) if k not in bounded}
         kinds |= schema.by_position(self.kinds, "kinds")
         schema = with_kinds(schema, table, kinds, self._warn)
-        self.determined_ = []
+        self.determined_ = {}
         self.kinds_, self.categories_ = schema.kinds, schema.levels
 
     def _schema(self) -> Schema:
@@ -386,7 +386,7 @@ class CopulaMixture(CountedMixture):
         schema.check_possible(X)
         nominal = schema.of_kind("nominal")
         measured, levels = split(X, nominal)
-        steers = ~np.isin(np.flatnonzero(nominal), schema.determined)
+        steers = schema.steering[nominal]
         size = weights.sum() / self.n_components
         bandwidths, epsilon = _smoothing(self.bandwidth, X.shape[1], size, self._settings.epsilon)
         settings = self._settings._replace(epsilon=epsilon)

@@ -71,11 +71,11 @@ def pair_separation(view: View, is_b: np.ndarray) -> float:
     distance = max(means[1] - means[0], 0)  # left-out places can be the wrong way round
     return distance / sds.mean()
 
-# %% ../nbs/beyond/09a_selection.ipynb #42d2f9fa
+# %% ../nbs/beyond/09a_selection.ipynb #4b3f4a93
 def _view(mixture: Mixture, rows: np.ndarray, weights: np.ndarray) -> View:
     nominal = mixture.schema.of_kind("nominal")
     measured, codes = split(rows, nominal)
-    codes = codes[~np.isin(np.flatnonzero(nominal), mixture.schema.determined)]
+    codes = codes[mixture.schema.steering[nominal]]
     if measured.shape[1] >= WIDE:
         measured = leading_components(measured, weights)
     return view_of(replace(Cells.of(measured, weights), codes=codes), weights)

@@ -8,7 +8,7 @@ __all__ = ['compare_outcomes', 'regress_membership']
 # %% ../nbs/beyond/09c_outcomes.ipynb #08a540a6
 from contextlib import suppress
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,7 @@ def _confusion(posteriors: np.ndarray, assigned: np.ndarray, weights: np.ndarray
         )
     return D
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #c46c4511
+# %% ../nbs/beyond/09c_outcomes.ipynb #c593a329
 _MOST_AXES = 8  # they give 45 tilts for each cluster
 
 
@@ -50,16 +50,14 @@ def _normal_scores(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def _tilts(schema: Schema, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     "t at each row."
-    scores, nominal = (
-        np.transpose([_normal_scores(x, weights) for x in rows.T]),
-        schema.of_kind("nominal"),
-    )
+    scores = np.transpose([_normal_scores(x, weights) for x in rows.T])
+    nominal = schema.of_kind("nominal")
     z = scores[:, ~nominal]
     z = z @ np.linalg.eigh((z.T * weights) @ z)[1][:, -_MOST_AXES:]
     products = [a * b for a, b in combinations_with_replacement([np.ones(len(z)), *z.T], 2)]
     return np.column_stack([*products, scores[:, nominal]])
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #be72678d
+# %% ../nbs/beyond/09c_outcomes.ipynb #22b0acaf
 def _spread(p: np.ndarray) -> np.ndarray:
     "The slope of each probability in each log odds, of shape (n, m, m)."
     return p[:, :, None] * (np.eye(p.shape[1]) - p[:, None])
@@ -93,15 +91,13 @@ def _correction(mixture: Mixture, rows: np.ndarray, counting: Counting) -> _Corr
     posteriors = mixture.posteriors(rows)
     assigned = np.eye(posteriors.shape[1])[posteriors.argmax(axis=1)]
     D = _confusion(posteriors, assigned, weights)
-    inverse, errors = (
-        np.linalg.pinv(D),
-        _errors(posteriors, _tilts(mixture.schema, rows, weights), weights, D),
-    )
+    inverse = np.linalg.pinv(D)
+    errors = _errors(posteriors, _tilts(mixture.schema, rows, weights), weights, D)
     return _Correction(
         assigned, assigned @ inverse, counting, -inverse @ errors @ inverse
     )  # (9.11)
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #1c6137f1
+# %% ../nbs/beyond/09c_outcomes.ipynb #c77f8cd9
 _Z = ndtri(0.975)
 
 
@@ -113,20 +109,25 @@ def _variance(influence: np.ndarray, counting: Counting) -> np.ndarray:
     return (1 / counting.repeats[used]) @ totals[used] ** 2
 
 
-def _interval(estimate: np.ndarray, variance: np.ndarray, kappa: Any = 0) -> pd.DataFrame:
+def _interval(
+    estimate: np.ndarray, variance: np.ndarray, kappa: np.ndarray | float = 0
+) -> pd.DataFrame:
     "(9.13)."
-    centre, reach = estimate + kappa / 2, np.sqrt(_Z**2 * variance + kappa**2 / 4)
-    low, high = (centre - reach) / (1 + kappa), (centre + reach) / (1 + kappa)
+    centre = estimate + kappa / 2
+    reach = np.sqrt(_Z**2 * variance + kappa**2 / 4)
+    low = (centre - reach) / (1 + kappa)
+    high = (centre + reach) / (1 + kappa)
     return pd.DataFrame(
         {"estimate": estimate, "low": np.minimum(low, estimate), "high": np.maximum(high, estimate)}
     )
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #19352779
+# %% ../nbs/beyond/09c_outcomes.ipynb #3bbb04a5
 def _mean(y: np.ndarray, correction: _Correction, is_share: bool) -> pd.DataFrame:
     "The corrected mean in each cluster, from the rows that have the value."
     assigned, v, counting, errors = correction
     weights = counting.weights
-    mu, seen = means(y, weights[:, None] * v), ~np.isnan(y)[:, None]
+    mu = means(y, weights[:, None] * v)
+    seen = ~np.isnan(y)[:, None]
     pull = seen / np.where(np.isnan(mu), np.nan, weights @ (v * seen))
     residuals = pull * (np.nan_to_num(y)[:, None] - mu)
     tilted = np.sum(errors * ((assigned.T * weights) @ residuals), axis=1)
@@ -135,17 +136,20 @@ def _mean(y: np.ndarray, correction: _Correction, is_share: bool) -> pd.DataFram
         return _interval(mu.clip(0, 1), variance, _Z**2 * _variance(v * pull, counting)).clip(0, 1)
     return _interval(mu, variance)
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #5783c157
-def _check_order(other: Any, index: pd.Index) -> None:
-    is_labelled = isinstance(other, pd.Series | pd.DataFrame)
-    if is_labelled and other.index.isin(index).all() and not other.index.equals(index):
+# %% ../nbs/beyond/09c_outcomes.ipynb #b33facc9
+def _check_order(other: object, index: pd.Index) -> None:
+    if not isinstance(other, pd.Series | pd.DataFrame):
+        return
+    if other.index.isin(index).all() and not other.index.equals(index):
         raise ValueError(
             "The other columns or the weights have the index of X in another order. Match them by "
             "label with .loc[X.index], or by position with .set_axis(X.index)."
         )
 
 
-def _read(model: BaseMixture, X: ArrayLike, other: Any, sample_weight: ArrayLike | None) -> tuple:
+def _read(
+    model: BaseMixture, X: ArrayLike, other: ArrayLike, sample_weight: ArrayLike | None
+) -> tuple:
     "Each other column's terms and whether it is a category; and the correction."
     rows = read_rows(model, X)
     table = pd.DataFrame(other if np.ndim(other) == 1 else as_table(other))
@@ -189,7 +193,7 @@ def compare_outcomes(
     names, tables = zip(*found)
     return pd.concat(tables, keys=names, names=["column", "cluster"])
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #df1be5d9
+# %% ../nbs/beyond/09c_outcomes.ipynb #b0a147ed
 _MOST_STEPS = 25  # finite log odds take under ten; infinite ones grow by about 1 at each
 _SETTLED = 1e-8
 
@@ -198,7 +202,8 @@ def _logit(z: np.ndarray, correction: _Correction) -> pd.DataFrame:
     "The solution of (9.14) with its intervals, by cluster from 1 and then by term."
     assigned, v, counting, errors = correction
     weights = counting.weights
-    (n, q), m = z.shape, v.shape[1]
+    n, q = z.shape
+    m = v.shape[1]
     tilted = (errors[:, :, 1:].swapaxes(1, 2) @ ((assigned.T * weights) @ z)).reshape(
         -1, (m - 1) * q
     )
@@ -219,7 +224,7 @@ def _logit(z: np.ndarray, correction: _Correction) -> pd.DataFrame:
         "or ends. Merge rare levels, or leave that predictor out."
     )
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #987223b3
+# %% ../nbs/beyond/09c_outcomes.ipynb #3fd7dc88
 def regress_membership(
     model: BaseMixture, X: ArrayLike, Z: ArrayLike, *, sample_weight: ArrayLike | None = None
 ) -> pd.DataFrame:
@@ -244,7 +249,8 @@ def regress_membership(
     if (m := len(model.weights_)) < 2:
         raise ValueError("With one cluster there is no membership to explain. Fit two or more.")
     gaps = np.any([np.isnan(x) for own, _ in columns for x in own.values()], axis=0)
-    whole, kept = ~gaps & (correction.counting.weights > 0), list[tuple]()
+    whole = ~gaps & (correction.counting.weights > 0)
+    kept = list[tuple]()
     for own, is_category in columns:
         occurring = [(name, x) for name, x in own.items() if x[whole].any()]
         kept += occurring[1:] if is_category else own.items()

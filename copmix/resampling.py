@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['Bootstrap', 'bootstrap']
 
-# %% ../nbs/beyond/09b_resampling.ipynb #0b75d1f9
+# %% ../nbs/beyond/09b_resampling.ipynb #9c9868fc
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .base import BaseMixture, mixture_of, quiet_copy, read_rows, recipe
 from .descent.explain import means, terms, zero_heavy
-from .shell.checks import check_number, generator, weighted_quantiles
+from .shell.checks import Seed, check_number, generator, weighted_quantiles
 from .shell.counting import Counting, count_rows
 from .shell.jobs import CannotFit, attempts, warn
 from .shell.schema import Schema
@@ -37,7 +37,7 @@ def _median(x: np.ndarray, w: np.ndarray) -> float:
     "(9.6), or NaN if no value has any weight."
     return float(weighted_quantiles(x, w, 1 / 2))
 
-# %% ../nbs/beyond/09b_resampling.ipynb #27bdb50a
+# %% ../nbs/beyond/09b_resampling.ipynb #5b8e6492
 _MOST_PAIRED = 10  # columns; these already have 45 pairs
 _NODES = 100  # in each band, enough for a smooth curve
 
@@ -61,7 +61,8 @@ def _taus(model: BaseMixture) -> Iterator[tuple[str, list[float]]]:
 
 def _quantities(model: BaseMixture, original: "_Original", shares: np.ndarray) -> pd.Series:
     "By cluster and name. `shares` holds each row's weight times its posteriors."
-    found, schema = {"weight": model.weights_, **dict(_taus(model))}, original.schema
+    found = {"weight": model.weights_, **dict(_taus(model))}
+    schema = original.schema
     for x, name, levels in zip(original.table.to_numpy().T, schema.names, schema.levels):
         if levels is None:
             found[f"median({name})"] = [_median(x, w) for w in shares.T]
@@ -76,7 +77,8 @@ def _nodes(model: BaseMixture) -> dict[int, np.ndarray]:
     "For each column with a density, points (m, nodes) that span the middle 99% of each cluster."
     if not mixture_of(model).has_marginals:
         return {}
-    nodes, marginals = {}, model.marginals_
+    nodes = {}
+    marginals = model.marginals_
     for k in _measured(model):
         low, high = np.transpose([cluster[k].ppf([0.005, 0.995]) for cluster in marginals])
         nodes[k] = np.linspace(low, high, _NODES, axis=1)
@@ -88,7 +90,7 @@ def _heights(model: BaseMixture, nodes: dict[int, np.ndarray], order: Iterable[i
     laws = model.marginals_ if nodes else []
     return np.ravel([[laws[c][k].pdf(x[j]) for k, x in nodes.items()] for j, c in enumerate(order)])
 
-# %% ../nbs/beyond/09b_resampling.ipynb #9ff15a62
+# %% ../nbs/beyond/09b_resampling.ipynb #288209ec
 class _Original(NamedTuple):
     "What every refit needs to know of the fit."
 
@@ -103,7 +105,8 @@ class _Original(NamedTuple):
 
 def _with_spread(original: _Original, weights: np.ndarray) -> np.ndarray:
     "The weights, with one row put back for each column left constant, which has no density."
-    weights, counts = weights.copy(), original.counting.weights > 0
+    weights = weights.copy()
+    counts = original.counting.weights > 0
     for x in original.table.to_numpy().T:
         drawn = x[(weights > 0) & ~np.isnan(x)]
         if len(drawn) and np.ptp(drawn) == 0:
@@ -171,16 +174,18 @@ def _blend(posteriors: np.ndarray, out_of_bag: np.ndarray) -> np.ndarray:
     "(9.9)."
     return (1 - _DRAWN) * posteriors + _DRAWN * out_of_bag
 
-# %% ../nbs/beyond/09b_resampling.ipynb #90797aab
+# %% ../nbs/beyond/09b_resampling.ipynb #8a60b9b3
 _OTHER_ROWS = 0.01  # rounding the values moves a smaller share of the rows to another cluster
 _SEEN = 1e-9  # the say of a refit in a row that it saw; it decides only if all of them saw it
 
 
 def _check_rows(model: BaseMixture, original: _Original, in_order: bool) -> None:
     "Raise if the rows are plainly not those of the fit."
-    found, own = original.posteriors.argmax(axis=1), model.labels_
+    found = original.posteriors.argmax(axis=1)
+    own = model.labels_
     if not in_order:
-        found, own = np.sort(found), np.sort(own)
+        found = np.sort(found)
+        own = np.sort(own)
     differ = np.mean(found != own) > _OTHER_ROWS
     for k, nodes in original.nodes.items():
         x = original.table.iloc[:, k]
@@ -193,9 +198,10 @@ def _check_rows(model: BaseMixture, original: _Original, in_order: bool) -> None
         )
 
 
-def _original(model: BaseMixture, X: ArrayLike, fit_params: dict[str, Any]) -> _Original:
+def _original(model: BaseMixture, X: ArrayLike, fit_params: dict[str, ArrayLike]) -> _Original:
     "The fit's rows and arguments. What the caller gives replaces what the model remembers."
-    rows, n = read_rows(model, X), len(model.labels_)
+    rows = read_rows(model, X)
+    n = len(model.labels_)
     told = {name: np.asarray(value) for name, value in fit_params.items() if value is not None}
     for name, value in {"X": rows, **told}.items():
         if value.shape[:1] != (n,):
@@ -203,7 +209,8 @@ def _original(model: BaseMixture, X: ArrayLike, fit_params: dict[str, Any]) -> _
     blank, remembered = recipe(model)
     given = remembered | told
     mixture = mixture_of(model)
-    table, posteriors = pd.DataFrame(rows, columns=mixture.schema.names), mixture.posteriors(rows)
+    table = pd.DataFrame(rows, columns=mixture.schema.names)
+    posteriors = mixture.posteriors(rows)
     counting = count_rows(rows, given.get("sample_weight"), mixture.schema)
     original = _Original(blank, mixture.schema, table, counting, given, posteriors, _nodes(model))
     _check_rows(model, original, in_order=len(given) > len(told) or not isinstance(model.init, str))
@@ -228,14 +235,15 @@ def _check_refits(tried: int, done: int, notes: list[str], level: float) -> None
 
 def _densities(model: BaseMixture, nodes: dict[int, np.ndarray]) -> pd.Series:
     "The heights, indexed by cluster, column and x."
-    names, m = mixture_of(model).schema.names, len(model.weights_)
+    names = mixture_of(model).schema.names
+    m = len(model.weights_)
     j, k, _ = np.indices((m, len(nodes), _NODES)).reshape(3, -1)
     columns = pd.Categorical.from_codes(k, [names[k] for k in nodes])
     x = np.ravel(list(zip(*nodes.values())))
     points = pd.MultiIndex.from_arrays([j, columns, x], names=["cluster", "column", "x"])
     return pd.Series(_heights(model, nodes, range(m)), points)
 
-# %% ../nbs/beyond/09b_resampling.ipynb #25502d37
+# %% ../nbs/beyond/09b_resampling.ipynb #fc64f974
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
     """What `bootstrap` found.
@@ -273,7 +281,7 @@ def bootstrap(
     *,
     level: float = 0.95,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: int = 0,
     **fit_params: ArrayLike,
 ) -> Bootstrap:
@@ -311,7 +319,8 @@ def bootstrap(
     curves = []
     notes = []
     labels = original.posteriors.argmax(axis=1)
-    agreed, votes = np.zeros(len(labels)), np.zeros_like(original.posteriors)
+    agreed = np.zeros(len(labels))
+    votes = np.zeros_like(original.posteriors)
     for refit in attempts(_refit, cases, n_jobs, verbose):
         if isinstance(refit, CannotFit):
             notes.append(str(refit))

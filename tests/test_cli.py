@@ -292,7 +292,7 @@ def test_a_model_of_the_first_format_finds_unusual_rows(run, name):
 @pytest.mark.parametrize(
     "table, flags, status, remedy",
     [
-        (MIXED.assign(twin=MIXED.ward), "-m 2 --categories ward,twin", 0, "Exclude one."),
+        (MIXED.assign(twin=MIXED.ward), "-m 2 --categories ward,twin", 0, "does not steer"),
         (X.assign(b=-X.a + X.b / 9, c=X.a), "-m 1 --copula clayton", 1, "the copula 'gaussian' or"),
         (X[:3], "-m 4", 1, "Ask for fewer clusters."),
         (X[:3].assign(c=X.a * X.b), "-m 1", 1, "with the copula 'factor'."),

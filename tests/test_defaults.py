@@ -179,6 +179,9 @@ def test_a_determined_category_changes_no_answer(kind):
         model = fit(table)
     plain = fit(without)
     assert adjusted_rand_score(GROUP, model.labels_) > 0.9
+    whole = table.column.notna()
+    table = table[whole]
+    without = without[whole]
     np.testing.assert_allclose(model.score_samples(table), plain.score_samples(without))
     np.testing.assert_allclose(fit_table(model, table), fit_table(plain, without))
 
@@ -188,7 +191,7 @@ def test_a_determined_category_is_still_described_drawn_and_stored(tmp_path):
     table = X.assign(high=X.a > 11).iloc[:, ::-1].assign(member=ITEMS.q0)
     save(fit(table), tmp_path / "model")
     model = load(tmp_path / "model")
-    assert model.determined_ == [0]
+    assert model.determined_ == {0: 3}
     shares = table.high.groupby(model.labels_).mean()
     drawn, sources = model.sample(4000)
     np.testing.assert_allclose(model.summary()["high = True"], shares, atol=0.02)
@@ -198,6 +201,14 @@ def test_a_determined_category_is_still_described_drawn_and_stored(tmp_path):
     holed = table.assign(b=np.nan)
     np.testing.assert_equal(model.typicality(holed), model.typicality(holed.assign(high=None)))
     assert model.typicality(holed).mean() == pytest.approx(0.5, abs=0.06)
+
+
+@pytest.mark.filterwarnings("ignore:A category that")
+def test_a_determined_category_speaks_for_a_row_that_lacks_its_column():
+    model = fit(X.assign(high=X.a > 11.5))
+    assert model.determined_ == {3: 0}
+    drawn, _ = model.sample(500, given={"high": True})
+    assert drawn.b.mean() == pytest.approx(X.b[X.a > 11.5].mean(), abs=0.3)
 
 
 @pytest.mark.parametrize("n", [6, 12, 25, 60])
@@ -284,10 +295,10 @@ def test_rows_that_can_recur_stay_counts(d):
 def test_the_one_duplicate_of_iris_changes_next_to_nothing():
     iris = load_iris().data
     assert size(iris) == 150
-    assert size(np.tile(iris, (20, 1))) == pytest.approx(150**2 / 152, rel=0.01)  # Kish's
+    assert size(np.tile(iris, (20, 1))) == pytest.approx(150)
 
 
 def test_copies_of_rounded_rows_are_found_though_most_have_neighbours():
     rows = np.random.default_rng(0).normal(20, 1, (300, 2)).round(1)
     assert size(rows) == 300
-    assert size(np.tile(rows, (20, 1))) == pytest.approx(300, rel=0.1)
+    assert size(np.tile(rows, (20, 1))) == pytest.approx(300)

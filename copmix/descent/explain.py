@@ -115,7 +115,7 @@ def _hiding(law: Law, z: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
 
     return quick
 
-# %% ../../nbs/beyond/08d_explanations.ipynb #86aee175
+# %% ../../nbs/beyond/08d_explanations.ipynb #10177ab8
 _DRAWS = 10_000  # ten of them lie below a typicality of 0.001
 _ROUND_OFF = 1e-6  # log densities that differ by less are tied
 
@@ -146,14 +146,12 @@ def typicality(mixture: Mixture, X: np.ndarray) -> np.ndarray:
     draws = np.vstack([c.sample(size, rng) for c, size in zip(components, sizes) if size])
     partial = [_on_some_columns(c, draws) for c in components] if np.isnan(X).any() else []
     own, found = mixture.logpdf(X), np.empty(len(X))
-    steers = ~np.isin(range(X.shape[1]), mixture.schema.determined)
     for seen, rows in patterns(X):
         if seen.all():
             joint = mixture.log_joint(draws, smoothed=False).T
         else:
-            joint = np.log(weights)[:, None] + [
-                log_density(seen & steers) for log_density in partial
-            ]
+            kept = ~np.isnan(mixture.schema.blanked(X[rows][:1])[0])
+            joint = np.log(weights)[:, None] + [log_density(kept) for log_density in partial]
         reference = np.sort(np.logaddexp.reduce(joint))
         less, no_more = (np.searchsorted(reference, own[rows] + s * _ROUND_OFF) for s in (-1, 1))
         found[rows] = (less + no_more) / 2 / len(reference)

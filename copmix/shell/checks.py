@@ -7,7 +7,6 @@ __all__ = []
 
 # %% ../../nbs/inside/shell/checks.ipynb #11c66819
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,21 +16,24 @@ from sklearn.utils import check_scalar
 from .jobs import CannotFit
 from .schema import Schema
 
-# %% ../../nbs/inside/shell/checks.ipynb #a079eec8
-def check_number(value: Any, name: str, kind: type, least: float) -> None:
+# %% ../../nbs/inside/shell/checks.ipynb #ffed205b
+def check_number(value: float, name: str, kind: type, least: float) -> None:
     "Raise unless the argument `name` is a number of this kind and at least `least`."
     check_scalar(value, name, kind, min_val=least)
     if np.isnan(value):
         raise ValueError(f"{name} is NaN; it must be a number >= {least}.")
 
 
-def check_choice(value: Any, name: str, choices: Sequence[str]) -> None:
+def check_choice(value: object, name: str, choices: Sequence[str]) -> None:
     "Raise unless the argument `name` is one of the `choices`."
     if not (isinstance(value, str) and value in choices):
         raise ValueError(f"Unknown {name} {value!r}. Use one of {', '.join(map(repr, choices))}.")
 
 
-def generator(random_state: Any) -> np.random.Generator:
+Seed = int | np.random.Generator | np.random.RandomState | None
+
+
+def generator(random_state: Seed) -> np.random.Generator:
     "A generator from None, a seed, a Generator or a RandomState; numpy's global one is not used."
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31)
@@ -47,16 +49,19 @@ def row_weights(sample_weight: ArrayLike | None, n: int) -> np.ndarray:
         raise ValueError("sample_weight must be finite, not negative and not all zero.")
     return w if w.max() < 2**53 else w / w.max()  # beyond that, every float is whole
 
-# %% ../../nbs/inside/shell/checks.ipynb #76a4cb54
-def weighted_quantiles(x: ArrayLike, weights: ArrayLike, shares: Any) -> np.ndarray:
+# %% ../../nbs/inside/shell/checks.ipynb #a0d75f85
+def weighted_quantiles(x: ArrayLike, weights: ArrayLike, shares: ArrayLike) -> np.ndarray:
     "Of the cells that are not missing; NaN if none has any weight."
-    x, weights = np.asarray(x, dtype=float), np.asarray(weights)
+    x = np.asarray(x, dtype=float)
+    weights = np.asarray(weights)
     counted = ~np.isnan(x) & (weights > 0)
     if not counted.any():
         return np.full(np.shape(shares), np.nan)
-    return np.quantile(x[counted], shares, weights=weights[counted], method="inverted_cdf")
+    return np.quantile(
+        x[counted], np.asarray(shares, float), weights=weights[counted], method="inverted_cdf"
+    )
 
-# %% ../../nbs/inside/shell/checks.ipynb #f0f1b7c6
+# %% ../../nbs/inside/shell/checks.ipynb #49f0b31d
 def check_spread(X: np.ndarray, schema: Schema, n_components: int, wide: bool = False) -> None:
     "Raise, naming the cause, if the rows cannot carry a mixture of this many densities."
     n, d = X.shape
@@ -67,7 +72,8 @@ def check_spread(X: np.ndarray, schema: Schema, n_components: int, wide: bool = 
             "copula 'factor'."
         )
     for name, column, kind in zip(schema.names, X.T, schema.kinds):
-        low, high = np.fmin.reduce(column), np.fmax.reduce(column)
+        low = np.fmin.reduce(column)
+        high = np.fmax.reduce(column)
         if kind == "nominal" and low == high:
             continue  # a share needs no spread
         if not low < high:

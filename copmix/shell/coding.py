@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/shell/coding.ipynb #00ce74b5
-from collections.abc import Callable, Mapping, Sequence
+# %% ../../nbs/inside/shell/coding.ipynb #5d8ac7b6
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -21,8 +21,8 @@ from .checks import check_choice
 from .jobs import warn
 from .schema import Schema, plain
 
-# %% ../../nbs/inside/shell/coding.ipynb #34bdd18a
-def _is_polars(X: Any) -> bool:
+# %% ../../nbs/inside/shell/coding.ipynb #a6f25ddc
+def _is_polars(X: object) -> bool:
     return type(X).__module__.startswith("polars.dataframe")
 
 
@@ -117,7 +117,7 @@ def _numbers(column: pd.Series, name: str) -> np.ndarray:
         )
     return np.append(np.array(numbers, float), np.nan)[places]
 
-# %% ../../nbs/inside/shell/coding.ipynb #e7ffed16
+# %% ../../nbs/inside/shell/coding.ipynb #e2edd405
 KINDS = "continuous", "count", "ordinal", "nominal"
 FEW_LEVELS = 12  # as many as the months; text with no more levels is never questioned
 _NUMBERS = "integer", "floating", "mixed-integer-float", "decimal"  # among objects
@@ -188,14 +188,15 @@ def with_kinds(
     say: Callable[[str], None] = warn,
 ) -> Schema:
     "The schema with the kinds that were declared or that the table shows, and their levels."
-    columns, declared = _checked_columns(schema, table), schema.by_position(kinds, "kinds")
+    columns = _checked_columns(schema, table)
+    declared = schema.by_position(kinds, "kinds")
     for kind in declared.values():
         check_choice(kind, "kind", KINDS)
     found = [declared.get(k) or _kind(x, schema.names[k], say) for k, x in enumerate(columns)]
     return replace(schema, kinds=found, levels=list(map(_levels, columns, found, schema.names)))
 
-# %% ../../nbs/inside/shell/coding.ipynb #aba38867
-def codes(values: Any, levels: np.ndarray) -> np.ndarray:
+# %% ../../nbs/inside/shell/coding.ipynb #b956f3fa
+def codes(values: Iterable, levels: np.ndarray) -> np.ndarray:
     "The code of each value, or NaN if it is not among the levels."
     code: dict = {_number(level): i for i, level in enumerate(levels)}
     code |= {str(level): i for i, level in enumerate(levels)} | {None: np.nan}
@@ -215,7 +216,8 @@ def encode(column: pd.Series, levels: np.ndarray | None, name: str) -> np.ndarra
 
 def coded_rows(schema: Schema, table: pd.DataFrame | np.ndarray, gaps: bool) -> np.ndarray:
     "The table as floats. A bad cell is refused with its place, and a missing one unless `gaps`."
-    columns, names = _checked_columns(schema, table), schema.names
+    columns = _checked_columns(schema, table)
+    names = schema.names
     rows = np.column_stack(list(map(encode, columns, schema.levels, names)))
     bad = np.isinf(rows) if gaps else ~np.isfinite(rows)
     if bad.any():
@@ -227,7 +229,7 @@ def coded_rows(schema: Schema, table: pd.DataFrame | np.ndarray, gaps: bool) -> 
         )
     return rows
 
-# %% ../../nbs/inside/shell/coding.ipynb #65d774bf
+# %% ../../nbs/inside/shell/coding.ipynb #61e26b46
 def decode(schema: Schema, rows: np.ndarray, as_frame: bool = False) -> pd.DataFrame | np.ndarray:
     "Whole rows, with levels in the place of codes."
     columns = []
@@ -264,7 +266,8 @@ def _filled(column: pd.Series, values: np.ndarray, levels: np.ndarray | None) ->
         return column
     if twin is not column:
         return _to_arrow(_filled(twin, values, levels), column.dtype)
-    cells, dtype = column.to_numpy(object, copy=True), column.dtype
+    cells = column.to_numpy(object, copy=True)
+    dtype = column.dtype
     is_categorical = isinstance(dtype, pd.CategoricalDtype)
     cells[gaps] = values[gaps]
     if levels is not None:

@@ -18,14 +18,14 @@ from .checks import row_weights
 from .coding import FEW_LEVELS
 from .schema import Schema
 
-# %% ../../nbs/inside/shell/counting.ipynb #65a299bf
+# %% ../../nbs/inside/shell/counting.ipynb #395c59c8
 _REACH = 2.5  # two steps, and room for round-off
 _ROUND_OFF = 1e-9  # of a column's range: values that differ by less are the same
 _MANY = 20  # isolated rows; the wide brackets of a frequency table are fewer
 
 
 def isolated(rows: np.ndarray, totals: np.ndarray, schema: Schema) -> np.ndarray:
-    "For each of these distinct rows, whose weights add up to `totals`, whether it cannot recur by chance."
+    "Which of these distinct rows, with these total weights, cannot recur by chance."
     steps = np.zeros(rows.shape)
     is_measured = np.zeros(len(rows), bool)
     for k, x in enumerate(rows.T):
@@ -45,7 +45,7 @@ def isolated(rows: np.ndarray, totals: np.ndarray, schema: Schema) -> np.ndarray
     are_never_alone = is_isolated.sum() >= _MANY and totals[is_isolated].min() > 1
     return is_isolated & (are_most or are_never_alone)
 
-# %% ../../nbs/inside/shell/counting.ipynb #3a7398cf
+# %% ../../nbs/inside/shell/counting.ipynb #15c410a1
 _NEGLIGIBLE = 1.2  # a smaller divisor changes a standard error by less than a tenth
 
 
@@ -99,7 +99,11 @@ def count_rows(
 
     merged = np.bincount(source, weights, len(rows))
     divisor = _divisor(merged[is_single])
-    if is_whole and divisor < _NEGLIGIBLE:
+    if is_whole and divisor < _NEGLIGIBLE * (
+        factor := np.gcd.reduce(merged[is_single].astype(int))
+    ):
+        divisor = factor
+    if is_whole and divisor == 1:
         return counts
     weights = weights / divisor
     return Counting(weights, source, np.where(is_single, merged > 0, weights))

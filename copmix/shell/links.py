@@ -65,10 +65,10 @@ def determined_columns(rows: np.ndarray, repeats: np.ndarray, schema: Schema) ->
                 break
     return dict(sorted(found.items()))
 
-# %% ../../nbs/inside/shell/links.ipynb #1972e7f9
+# %% ../../nbs/inside/shell/links.ipynb #fec07ad0
 def check_linked(rows: np.ndarray, schema: Schema, is_labelled: np.ndarray) -> None:
     "Raise if some columns share no row with the rest. Known labels link the rows that have them."
-    varying = np.flatnonzero(np.fmin.reduce(rows) < np.fmax.reduce(rows))
+    varying = np.flatnonzero(schema.steering & (np.fmin.reduce(rows) < np.fmax.reduce(rows)))
     seen = ~np.isnan(rows[:, varying])
     if seen.all():
         return

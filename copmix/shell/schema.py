@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/shell/schema.ipynb #08e0f578
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+# %% ../../nbs/inside/shell/schema.ipynb #ee9202de
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -15,18 +15,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-# %% ../../nbs/inside/shell/schema.ipynb #d57941b2
-def plain(value: Any) -> Any:
+# %% ../../nbs/inside/shell/schema.ipynb #60f37121
+def plain(value: object) -> str | int | float:
     "A label or a level as text, a boolean or a number."
     value = value.item() if isinstance(value, np.generic) else value
     return value if isinstance(value, str | int | float) else str(value)
 
 
-def _pair(bound: Any, name: str) -> tuple[float, float]:
+def _pair(bound: Sequence, name: str) -> tuple[float, float]:
     if np.shape(bound) != (2,) or not all(end is None or isinstance(end, Real) for end in bound):
         raise ValueError(f"The bounds of {name!r} must be (low, high), each a number or None.")
     low, high = bound
-    low, high = -np.inf if low is None else low, np.inf if high is None else high
+    low = -np.inf if low is None else low
+    high = np.inf if high is None else high
     if not low < high:
         raise ValueError(f"The bounds of {name!r} are {low:g} and {high:g}. Give the lower first.")
     return low, high
@@ -39,10 +40,10 @@ class Schema:
     kinds: Sequence[str]
     levels: Sequence[Any]  # an array for each column of categories, and None for the others
     text_names: Sequence[str] = ()  # if the table had names, and all were text
-    other_labels: Sequence[Any] = ()  # if it had any others
+    other_labels: Sequence[Hashable] = ()  # if it had any others
     declared_bounds: Mapping | None = None
     file_width: int | None = None  # of the file that the command read, or 0 if that had names
-    determined: Sequence[int] = ()  # the positions of the columns that others determine
+    determined: Mapping[int, int] = field(default_factory=dict)  # a column: the one that fixes it
 
     @cached_property
     def labels(self) -> list:
@@ -66,13 +67,22 @@ class Schema:
     def of_kind(self, kind: str) -> np.ndarray:
         return np.array(self.kinds) == kind
 
-    def blanked(self, rows: np.ndarray) -> np.ndarray:
-        "The rows as the clusters see them, with every cell of a determined column missing."
-        if not self.determined:
-            return rows
-        return np.where(np.isin(range(len(self.kinds)), self.determined), np.nan, rows)
+    @property
+    def steering(self) -> np.ndarray:
+        "For each column, whether it has a say in the fit, since no other determines it."
+        return ~np.isin(range(len(self.kinds)), list(self.determined))
 
-    def position(self, key: Any) -> int:
+    def blanked(self, rows: np.ndarray) -> np.ndarray:
+        "The rows without each cell that another cell of its row determines."
+        kept = rows.copy() if self.determined else rows
+        for k in self.determined:
+            other = k
+            while other in self.determined:  # a country goes by its city, and that by a postcode
+                other = self.determined[other]
+                kept[~np.isnan(rows[:, other]), k] = np.nan
+        return kept
+
+    def position(self, key: Hashable) -> int:
         "The position of the column with this label, or else the key itself if it is a position."
         labels = self.labels
         if plain(key) in labels:
@@ -90,7 +100,8 @@ class Schema:
     @cached_property
     def bounds(self) -> np.ndarray:
         "The least and the greatest possible value of each column, of shape (d, 2)."
-        declared, bounds = self.by_position(self.declared_bounds, "bounds"), []
+        declared = self.by_position(self.declared_bounds, "bounds")
+        bounds = []
         for k, (name, levels) in enumerate(zip(self.names, self.levels)):
             if levels is None:
                 bounds.append(_pair(declared.get(k, (None, None)), name))

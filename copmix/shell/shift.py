@@ -32,7 +32,7 @@ def _differ(new: np.ndarray, drawn: np.ndarray, chance: float, slack: float, pla
     by_chance = np.sqrt(np.log(2 / chance) / 2 * (1 / len(new) + 2 / len(drawn)))
     return _gap(np.sort(new), np.sort(drawn)) > max(by_chance + slack + gaps.mean(), plain)
 
-# %% ../../nbs/beyond/09e_shift.ipynb #7cd4f64d
+# %% ../../nbs/beyond/09e_shift.ipynb #8a1cd09f
 _FALSE_ALARM = 0.01
 _MOST_DRAWS = 1000  # their own gap is then far below a plain one
 _FEWEST_ROWS = 5  # with fewer no gap is beyond chance, so we spare the draws
@@ -46,7 +46,8 @@ def warn_of_shift(
         return
     drawn = sample(min(len(weights), _MOST_DRAWS), np.random.default_rng(0))[0]
     slack = np.abs(weights / weights.sum() - 1 / len(weights)).sum() / 2
-    chance, shifted = _FALSE_ALARM / (2 * len(names)), []
+    chance = _FALSE_ALARM / (2 * len(names))
+    shifted = []
     for name, x, y in zip(names, rows.T, drawn.T):
         sizes = np.abs(x[x != 0]), np.abs(y[y != 0])
         wider = _PLAIN + np.mean(y == 0) / 2
