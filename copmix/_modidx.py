@@ -1272,6 +1272,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                      'copmix.shell.coding.completed': ('inside/shell/coding.html#completed', 'copmix/shell/coding.py'),
                                      'copmix.shell.coding.decode': ('inside/shell/coding.html#decode', 'copmix/shell/coding.py'),
                                      'copmix.shell.coding.encode': ('inside/shell/coding.html#encode', 'copmix/shell/coding.py'),
+                                     'copmix.shell.coding.integer_typed': ( 'inside/shell/coding.html#integer_typed',
+                                                                            'copmix/shell/coding.py'),
                                      'copmix.shell.coding.two_valued': ('inside/shell/coding.html#two_valued', 'copmix/shell/coding.py'),
                                      'copmix.shell.coding.with_kinds': ('inside/shell/coding.html#with_kinds', 'copmix/shell/coding.py')},
             'copmix.shell.counting': { 'copmix.shell.counting.Counting': ( 'inside/shell/counting.html#counting',

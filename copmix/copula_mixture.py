@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CopulaMixture']
 
-# %% ../nbs/inside/copula_estimator.ipynb #c4010a53
+# %% ../nbs/inside/copula_estimator.ipynb #29df6c87
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
@@ -41,7 +41,7 @@ from copmix.shell.checks import (
     generator,
     row_weights,
 )
-from .shell.coding import completed, decode, two_valued, with_kinds
+from .shell.coding import completed, decode, integer_typed, two_valued, with_kinds
 from .shell.counting import Counting, count_rows
 from .shell.jobs import CannotFit
 from .shell.links import check_linked, determined_columns
@@ -96,7 +96,7 @@ class Posed(NamedTuple):
         sums = [np.bincount(self.place, mass) for mass in masses[:, self.weights > 0]]
         return np.array(sums) / self.problem.weights
 
-# %% ../nbs/inside/copula_estimator.ipynb #8c8f8231
+# %% ../nbs/inside/copula_estimator.ipynb #b58d1b01
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
@@ -173,6 +173,7 @@ class CopulaMixture(CountedMixture):
     _sample_weight_: np.ndarray | None = field(default=None, init=False)
     _known_labels_: np.ndarray | None = field(default=None, init=False)
     determined_ = dict[int, int]()  # for a stored model that has none
+    _integers_ = list[int]()
     _settings = Settings()  # a subclass may change them
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -331,12 +332,13 @@ class CopulaMixture(CountedMixture):
         kinds |= schema.by_position(self.kinds, "kinds")
         schema = with_kinds(schema, table, kinds, self._warn)
         self.determined_ = {}
+        self._integers_ = integer_typed(table)
         self.kinds_, self.categories_ = schema.kinds, schema.levels
 
     def _schema(self) -> Schema:
         learnt: dict = {"kinds": self.kinds_, "levels": self.categories_}
         learnt |= {"declared_bounds": self.bounds, "determined": self.determined_}
-        return replace(super()._schema(), **learnt)
+        return replace(super()._schema(), **learnt, integers=self._integers_)
 
     def _recipe(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         bounds = self._schema().by_position(self.bounds, "bounds")
@@ -450,7 +452,7 @@ class CopulaMixture(CountedMixture):
         given : dict, optional
             Values that every row must have, by column name or position.
         as_frame : bool
-            Always give a DataFrame, with the fit's names, categories, booleans and whole counts.
+            Always give a DataFrame, with the fit's names, categories, booleans and integers.
 
         Returns
         -------

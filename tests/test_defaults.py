@@ -134,8 +134,8 @@ def test_a_declared_kind_or_bound_puts_two_values_in_the_copula():
     assert model.kinds_[3:] == ["ordinal", "continuous", "nominal"]
 
 
-def test_draws_keep_booleans_and_the_integers_of_an_item():
-    table = X.assign(member=ITEMS.q0, code=ITEMS.q1 + 1)
+def test_draws_keep_booleans_and_integers():
+    table = X.assign(member=ITEMS.q0, code=ITEMS.q1 + 1, age=np.arange(len(X)) % 40)
     drawn = fit(table, 1).sample(50)[0]
     pd.testing.assert_series_equal(drawn.dtypes, table.dtypes)
     assert set(drawn.code) == {1, 2}

@@ -117,7 +117,7 @@ def _numbers(column: pd.Series, name: str) -> np.ndarray:
         )
     return np.append(np.array(numbers, float), np.nan)[places]
 
-# %% ../../nbs/inside/shell/coding.ipynb #e2edd405
+# %% ../../nbs/inside/shell/coding.ipynb #f9565cbc
 KINDS = "continuous", "count", "ordinal", "nominal"
 FEW_LEVELS = 12  # as many as the months; text with no more levels is never questioned
 _NUMBERS = "integer", "floating", "mixed-integer-float", "decimal"  # among objects
@@ -157,6 +157,11 @@ def two_valued(table: pd.DataFrame | np.ndarray) -> list[int]:
             if len(cells) >= 4 and cells.nunique() == 2 and np.isfinite(_numbers(cells, "")).all():
                 found.append(k)
     return found
+
+
+def integer_typed(table: pd.DataFrame | np.ndarray) -> list[int]:
+    "The positions of the columns whose type is one of integers."
+    return [k for k, column in enumerate(_columns(table)) if column.dtype.kind in "iu"]
 
 
 def _levels(column: pd.Series, kind: str, name: str) -> np.ndarray | None:
@@ -229,20 +234,23 @@ def coded_rows(schema: Schema, table: pd.DataFrame | np.ndarray, gaps: bool) -> 
         )
     return rows
 
-# %% ../../nbs/inside/shell/coding.ipynb #61e26b46
+# %% ../../nbs/inside/shell/coding.ipynb #587c0358
 def decode(schema: Schema, rows: np.ndarray, as_frame: bool = False) -> pd.DataFrame | np.ndarray:
     "Whole rows, with levels in the place of codes."
+    as_frame = as_frame or any(own is not None and own.dtype == object for own in schema.levels)
     columns = []
-    for x, levels, kind in zip(rows.T, schema.levels, schema.kinds):
+    for k, (x, levels, kind) in enumerate(zip(rows.T, schema.levels, schema.kinds)):
         if levels is None:
-            columns.append(x.astype(int) if as_frame and kind == "count" else x)
+            is_integer = as_frame and (kind == "count" or k in schema.integers)
+            fits = np.all((x % 1 == 0) & (np.abs(x) < 2**63))
+            columns.append(x.astype(int) if is_integer and fits else x)
         elif levels.dtype != object:
             columns.append(levels[x.astype(int)])
         elif infer_dtype(levels) == "boolean":
             columns.append(levels.astype(bool)[x.astype(int)])
         else:
             columns.append(pd.Categorical.from_codes(x.astype(int), levels, kind == "ordinal"))
-    if not (as_frame or any(column.dtype.kind not in "iuf" for column in columns)):
+    if not as_frame:
         return np.column_stack(columns)
     labels = schema.text_names or schema.other_labels or range(len(columns))
     return pd.DataFrame(dict(enumerate(columns))).set_axis(labels, axis=1)

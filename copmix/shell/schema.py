@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-# %% ../../nbs/inside/shell/schema.ipynb #60f37121
+# %% ../../nbs/inside/shell/schema.ipynb #54aa5ab6
 def plain(value: object) -> str | int | float:
     "A label or a level as text, a boolean or a number."
     value = value.item() if isinstance(value, np.generic) else value
@@ -44,6 +44,7 @@ class Schema:
     declared_bounds: Mapping | None = None
     file_width: int | None = None  # of the file that the command read, or 0 if that had names
     determined: Mapping[int, int] = field(default_factory=dict)  # a column: the one that fixes it
+    integers: Sequence[int] = ()  # the positions of the columns that had an integer type
 
     @cached_property
     def labels(self) -> list:
