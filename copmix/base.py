@@ -113,7 +113,7 @@ def _strongest(copula: Copula, names: Sequence[str]) -> tuple[str, float]:
     a, b = first[pair], second[pair]
     return f"{names[a]}, {names[b]}", float(taus[a, b])
 
-# %% ../nbs/inside/base.ipynb #930fc9df
+# %% ../nbs/inside/base.ipynb #4565c53d
 class BaseMixture(DensityMixin, BaseEstimator):
     """The methods that every copmix estimator shares.
 
@@ -144,6 +144,7 @@ class BaseMixture(DensityMixin, BaseEstimator):
     verbose: int
     warnings_: Sequence[Warning] = ()
     file_width_: int | None = None  # only in a model that the command saved
+    missing_codes_: dict[str, list] | None = None  # likewise
     _labels_: Sequence[Any] = ()  # only if the columns had labels that were not all text
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -205,7 +206,7 @@ class BaseMixture(DensityMixin, BaseEstimator):
         check_number(self.n_components, "n_components", Integral, 1)
         check_number(self.max_iter, "max_iter", Integral, 0)
         check_number(self.tol, "tol", Real, 0)
-        for name in "weights_", "warnings_", "_labels_", "file_width_":
+        for name in "weights_", "warnings_", "_labels_", "file_width_", "missing_codes_":
             self.__dict__.pop(name, None)  # a refused refit must not pass for the old fit
         rows = self._read(X, reset=True)
         self._check_spread(rows, self.n_components)

@@ -121,6 +121,7 @@ website:
               - inside/cli/tables/columns.ipynb
               - inside/cli/tables/rows.ipynb
               - inside/cli/tables/write.ipynb
+              - inside/cli/run.ipynb
               - inside/cli/report.ipynb
           - section: Model files
             contents:

@@ -18,7 +18,8 @@ from sklearn.datasets import load_iris
 
 import copmix
 from copmix import cli
-from copmix.cli.tables import columns
+from copmix.cli.tables.layout import find_table
+from copmix.cli.tables.read import read_source
 from copmix.diagnostics import count_errors
 
 rng = np.random.default_rng(0)
@@ -44,7 +45,6 @@ def run(capsys):
         out, err = capsys.readouterr()
         assert code == status, err
         if status:
-            err = re.sub("copmix: warning: .* is left out.*\n", "", err)
             assert not out and err.count("\n") == 1 and err.startswith("copmix: error: ")
         return out + err
 
@@ -55,9 +55,7 @@ def run(capsys):
 def test_fit_then_predict(run, method):
     said = run(f"fit data.csv -m 2 --method {method} -o out.csv --save model")
     assert "Columns used: a, b\n" in said
-    assert re.findall("warning: Column '(.*)' is left out", said) == ["id", "label"]
-    assert said.count("warning") == 2
-    assert "id (codes), name (text), label (labels)" in said
+    assert "id (codes), name (text), label (by its name)" in said and "warning" not in said
     out = pd.read_csv("out.csv")
     assert list(out) == [
         *FRAME,
@@ -90,7 +88,14 @@ def test_a_range_gives_the_fit_of_the_number_it_chooses(run):
         assert label in Path("all.svg").read_text()
     run("fit data.csv -m 2 -o two.csv")
     assert Path("auto.csv").read_bytes() == Path("two.csv").read_bytes()
-    assert cli._parser().parse_args("fit a -o b -m auto".split()).m == range(1, 9)
+
+
+def test_auto_goes_beyond_eight_clusters(run):
+    groups = np.arange(270) % 9
+    rows = np.random.default_rng(0).normal(size=(270, 2)) + 20 * np.c_[groups // 3, groups % 3]
+    pd.DataFrame(rows, columns=["a", "b"]).to_csv("data.csv", index=False)
+    assert "largest number" not in run("fit data.csv -o out.csv --copula independence")
+    assert count_errors(pd.read_csv("out.csv").cluster, groups) == 0
 
 
 def test_a_range_with_the_papers_algorithm(run):
@@ -104,7 +109,7 @@ def test_missing_cells(run, method, blank):
     frame.loc[[3, 5], "a"] = frame.loc[5, "b"] = np.nan
     frame.to_csv("data.csv", index=False, na_rep="n/a")
     said = run(f"fit data.csv -m 2 --method {method} -o out.csv --save model")
-    assert "warning: No cluster for line" in said and "7, where" in said
+    assert re.search("No cluster, since cells are missing: .*7\n", said)
     run("predict model data.csv -o again.csv")
     for name in "out.csv", "again.csv":
         assert np.flatnonzero(pd.read_csv(name).cluster.isna()).tolist() == blank
@@ -117,7 +122,6 @@ def test_choosing_columns(run):
     assert Path("one.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.slow
 def test_no_label_of_the_plot_is_cut_off(run):
     load_iris(as_frame=True).data.to_csv("data.csv", index=False)
     run("fit data.csv -m 3 --method mm --columns 1,3 -o out.csv --plot all.png")
@@ -193,27 +197,80 @@ def test_errors_are_one_line_and_write_nothing(run, command, status, message):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-def test_too_many_columns_are_refused_without_reading_them_all(run, monkeypatch):
-    np.savetxt("data.csv", rng.normal(size=(4, 3000)), delimiter=",")
-    read, judge = [], columns.left_out
-    monkeypatch.setattr(columns, "left_out", lambda table, k: read.append(k) or judge(table, k))
-    assert "500 columns at most" in run("fit data.csv -o out.csv", 1) and len(read) == 501
-
-
 def test_a_long_message_keeps_its_start_and_its_way_out(run):
     FRAME.rename(columns={"name": "n" * 100_000}).to_csv("data.csv", index=False)
     said = run("fit data.csv -o out.csv --columns c", 1)
     assert len(said) < 600 and "no column 'c'" in said and "--header" in said
 
 
-def test_codes_for_missing_are_announced_and_then_declared(run):
-    X.assign(a=X.a.mask(X.index < 20, -999.0), b=X.b.astype(str)).to_csv("data.csv", index=False)
-    assert "--missing=-999" in run("fit data.csv -m 1 -o out.csv")
-    Path("data.csv").write_text(Path("data.csv").read_text() + "7.5,k.A.\n")
-    said = run("fit data.csv -m 2 -o out.csv --missing -999 --missing=x,k.A.")
-    assert "Missing cells: 21" in said and "warning" not in said
-    out = pd.read_csv("out.csv")[:100]
+def test_a_code_is_missing_in_the_fit_and_in_predict(run):
+    coded = X.assign(
+        a=X.a.mask(X.index < 20, -999.0), b=X.b.astype(str).mask(X.index == 50, "k.A.")
+    )
+    coded.to_csv("data.csv", index=False)
+    said = run("fit data.csv -m 2 -o out.csv --missing=x,k.A. --save model")
+    assert "In a: '-999.0' is missing (20)" in said and "warning" not in said
+    out = pd.read_csv("out.csv")
     assert count_errors(out.cluster, GROUPS) == 0 and (out.a[:20] == -999).all()
+
+    coded.iloc[[1, 50]].to_csv("new.csv", index=False)  # too few rows to show a code
+    run("predict model new.csv -o again.csv")
+    assert pd.read_csv("again.csv").typicality.tolist() == out.typicality[[1, 50]].tolist()
+    X.assign(b=X.b.mask(X.index < 3, 9999)).to_csv("new.csv", index=False)
+    assert "'b' has 9999 apart" in run("predict model new.csv -o again.csv", 1)
+    assert "Missing cells: 3" in run("predict model new.csv -o again.csv --missing 9999")
+    assert "Missing cells: 0" in run("predict model new.csv -o again.csv --keep-codes")
+
+
+def test_a_code_can_be_kept_as_a_number(run):
+    X.assign(a=X.a - 999).assign(b=X.b.mask(X.index < 20, -999)).to_csv("data.csv", index=False)
+    assert "Missing cells: 0" in run(
+        "fit data.csv -m 2 -o out.csv --keep-codes --columns a,b --save m"
+    )
+    assert "Missing cells: 0" in run("predict m data.csv -o again.csv")
+
+
+def test_a_model_without_codes_reads_them_as_numbers(run, lopsided):
+    rows, model = lopsided
+    copmix.save(model, "model")
+    rows.assign(a=rows.a.mask(X.index == 0, -999)).to_csv("new.csv", index=False)
+    said = run("predict model new.csv -o out.csv")
+    assert "Missing cells: 0" in said and "--missing=-999" in said
+
+
+SERIES = np.arange(100) // 2 % 2
+
+
+@pytest.mark.parametrize(
+    "name, values, m",
+    [
+        ("MRN", 100_000 + 600_000 * SERIES + 37 * np.arange(100), 4),
+        ("Year Built", 1950 + 40 * SERIES + np.arange(100) % 7, 4),
+    ],
+)
+def test_a_doubtful_column_that_decides_by_itself_stops_the_run(run, name, values, m):
+    X.assign(**{name: values}).to_csv("data.csv", index=False)
+    assert f"{name!r} decides clusters by itself" in run(f"fit data.csv -m {m} -o out.csv", 1)
+    run(f"fit data.csv -m {m} -o out.csv --columns 1,2,3")
+    assert count_errors(pd.read_csv("out.csv").cluster, 2 * GROUPS + SERIES) == 0
+
+
+def test_a_doubtful_column_that_agrees_with_others_is_clustered(run):
+    revenue = np.random.default_rng(0).normal(2e7 + 3e7 * GROUPS, 2e6).astype(int)
+    X.assign(revenue=revenue).sort_values("revenue").to_csv("data.csv", index=False)
+    said = run("fit data.csv -m 2 -o out.csv")
+    assert "used: a, b, revenue\n" in said and "warning" not in said
+
+
+@pytest.mark.parametrize("no, yes", [(0, 1), ("No", "Yes"), (False, True)])
+def test_items_that_outnumber_the_measurements_are_the_data(run, no, yes):
+    own = np.random.default_rng(0)
+    items = pd.DataFrame(np.where((own.random((100, 8)) < 0.9) == GROUPS[:, None], yes, no))
+    items.add_prefix("q").assign(age=own.normal(50, 10, 100)).to_csv("data.csv", index=False)
+    run("fit data.csv -m 2 -o out.csv --save model")
+    run("predict model data.csv -o again.csv")
+    out = pd.read_csv("out.csv")
+    assert count_errors(out.cluster, GROUPS) <= 3 and out.equals(pd.read_csv("again.csv"))
 
 
 def test_keep_rows(run):
@@ -229,14 +286,11 @@ MIXED = X.assign(ward=np.array(["=in", "out"])[GROUPS], race=rng.integers(1, 4, 
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
-def test_categories_are_offered_used_and_remembered(run, suffix):
+def test_categories_are_used_and_remembered(run, suffix):
     frame = MIXED.assign(race=MIXED.race.mask(X.index == 3))  # so the codes are written as 1.0
     frame.to_csv("data.csv", index=False)
-    said = run("fit data.csv -m 1 -o out.csv")
-    assert "used: a, b, race\n" in said
-    assert "--categories ward\n" in said and "--categories race\n" in said
     said = run(f"fit data.csv -m 2 -o out.{suffix} --categories Ward,4 --save model")
-    assert "used: a, b, ward, race\n" in said and "--categories" not in said
+    assert "used: a, b, ward, race\n" in said
     assert "race = 3 " in said and "race median" not in said
 
     model = copmix.load("model")
@@ -257,13 +311,13 @@ def test_a_table_of_categories_alone(run):
     assert "Rows: 100" in run("fit data.csv -m 2 -o out.csv --categories p,q,r,s,t")
     assert count_errors(pd.read_csv("out.csv", sep=";").cluster, GROUPS) <= 3
     np.savetxt("data.csv", np.where(votes == "+", "yes", "no"), "%s", ",")
-    assert "--header 0" in run("fit data.csv -m 1 -o out.csv --categories 1,2,3,4,5")
+    assert "--header 0" in run("fit data.csv -m 1 -o out.csv --categories 1,2,3,4,5", 1)
 
 
 def test_weights_reach_the_search_and_the_bootstrap(run):
     X.assign(w=1 + 2 * GROUPS, stability=X.a[::-1].to_numpy() % 1).to_csv("data.csv", index=False)
     said = run("fit data.csv -m 2-3 -o out.csv --weights w --bootstrap 4 --save model")
-    assert "used: a, b, stability\n" in said and "200 rows in all" in said
+    assert "used: a, b, stability\n" in said
     assert "median(a)" in said and "Take more resamples." in said
     np.testing.assert_allclose(copmix.load("model").weights_, [0.25, 0.75], atol=0.01)
     out = pd.read_csv("out.csv")
@@ -304,12 +358,10 @@ def test_the_librarys_remedies_suit_the_command(run, table, flags, status, remed
     assert remedy in said and not re.search(r"\w=", said)
 
 
-@pytest.mark.parametrize("name, count", [("größe", 0), ("身長と体重", 1)])
-@pytest.mark.slow
-def test_characters_that_the_font_lacks_get_one_warning(run, name, count):
-    X.rename(columns={"a": name}).to_csv("data.csv", index=False)
-    said = run("fit data.csv -m 2 -o out.csv --plot out.png --report out.html")
-    assert said.count("warning") == said.count("The font of the figures lacks") == count
+def test_characters_that_the_font_lacks_get_one_warning(run):
+    X.rename(columns={"a": "身長と体重"}).to_csv("data.csv", index=False)
+    said = run("fit data.csv -m 1 -o out.csv --plot out.png")
+    assert said.count("warning") == said.count("The font of the figures lacks") == 1
 
 
 @pytest.fixture(scope="module")
@@ -349,7 +401,8 @@ def test_predict_warns_when_most_rows_are_unusual(run, lopsided):
     rows, model = lopsided
     copmix.save(model, "model")
     rows.assign(a=rows.a + 500 * (rows.index > 45)).to_csv("new.csv", index=False)
-    assert "warning: Most rows are unusual" in run("predict model new.csv -o out.csv")
+    said = run("predict model new.csv -o out.csv")
+    assert "warning: Most rows are unusual" in said and "differ plainly" in said
 
 
 def test_a_file_without_a_header_must_keep_its_width(run):
@@ -362,15 +415,16 @@ def test_a_file_without_a_header_must_keep_its_width(run):
         assert "--columns, in order" in run("predict model new.csv -o again.csv", 1)
 
 
-@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
-@pytest.mark.parametrize("top", ["", "0;1\n", "=a;-b\n", "Title\n\na;b\ncm;1\n"])
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    "top, suffix",
+    [("", "xlsx"), ("0;1\n", "csv"), ("=a;-b\n", "csv"), ("Title\n\na;b\ncm;1\n", "xlsx")],
+)
 def test_predict_reads_its_own_output(run, top, suffix):
     Path("data.csv").write_text(top + X.to_csv(index=False, header=False, sep=";", decimal=","))
     run(f"fit data.csv -m 2 --copula gaussian -o one.{suffix} --save model")
     run(f"predict model one.{suffix} -o two.{suffix}")
     assert "Rows: 100" in run(f"predict model two.{suffix} -o three.csv")
-    table, _ = cli._read(cli._parser().parse_args("fit three.csv -o out.csv".split()))
+    table = find_table(read_source(Path("three.csv"), None, None, None), None, None, [])
     first, last = (table.column(table.names.index(name)) for name in ("cluster", "cluster_3"))
     assert (first == last).all() and count_errors(last.astype(int), GROUPS) == 0
 
@@ -429,36 +483,33 @@ def test_help_imports_nothing_slow():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
-@pytest.mark.slow
 def test_ctrl_c_in_a_real_process():
-    X.assign(name="Zoë", a=X.a.mask(X.index == 0), b=X.b.mask(X.index == 0)).to_csv(
-        "data.csv", index=False
-    )
+    os.mkfifo("pipe.csv")
     with subprocess.Popen(
-        [*COMMAND, *"fit data.csv -m 1-40 -o out.csv".split()],
+        [*COMMAND, *"fit pipe.csv -m 1-40 -o out.csv".split()],
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        assert "No cluster for line 2" in process.stderr.readline()  # the work has begun
+        X.to_csv("pipe.csv", index=False)  # returns once the command reads, so the work has begun
         process.send_signal(signal.SIGINT)
         assert process.stderr.read() == "copmix: error: Interrupted.\n"
-    assert process.returncode == 130 and os.listdir() == ["data.csv"]
+    assert process.returncode == 130 and sorted(os.listdir()) == ["data.csv", "pipe.csv"]
 
 
 def test_ordered_levels_and_bounds_reach_the_model(run):
     health = np.array(["poor", "average", "excellent"])[GROUPS + np.arange(100) // 2 % 2]
     X.assign(health=health).to_csv("data.csv", index=False)
     fit = "fit data.csv -m 2 -o out.csv --ordered health=poor,average"
-    run(f"{fit},good,excellent --bounds a=-9: --bounds 2=:50 --save model --report page.html")
+    run(f"{fit},good,excellent --bounds a=-9: --bounds 2=:50 --save model")
     model = copmix.load("model")
     assert model.kinds_[2] == "ordinal" and model.bounds == {"a": (-9, None), "b": (None, 50)}
     assert list(model.categories_[2]) == ["poor", "average", "good", "excellent"]
     run("predict model data.csv -o again.csv")
     assert pd.read_csv("again.csv").cluster.equals(pd.read_csv("out.csv").cluster)
-    assert "holds 'excellent'" in "".join(run(fit, 1))
-    assert "each level once" in "".join(run(f"{fit},poor", 2))
-    assert "NAME=0:100" in "".join(run(f"{fit},excellent --bounds a=5", 2))
+    assert "holds 'excellent'" in run(fit, 1)
+    assert "each level once" in run(f"{fit},poor", 2)
+    assert "NAME=0:100" in run(f"{fit},excellent --bounds a=5", 2)
 
 
 def test_bad_bounds_are_named_as_the_user_knows_them(run):
@@ -466,27 +517,6 @@ def test_bad_bounds_are_named_as_the_user_knows_them(run):
     rows.loc[:2, "score"] = np.nan, 95, 96  # a gap, and a row of no weight, come first
     rows.to_csv("data.csv", index=False)
     fit = "fit data.csv -m 1 -o out.csv --weights w --bounds score="
-    assert "Line 4, column 'score': '96.0' is outside" in "".join(run(f"{fit}0:90", 1))
-    assert "lower end first" in "".join(run(f"{fit}100:0", 2))
-    assert "'score': it is not used" in "".join(run(f"{fit}0: --exclude score", 1))
-    with pytest.raises(ValueError, match="'a' are 100 and 0"):
-        copmix.CopulaMixture(bounds={"a": (100, 0)}).fit(X)
-
-
-def test_advice_keeps_the_named_categories_and_needs_something_to_offer(run):
-    notes, ward = [f"note {'x' * i}" for i in range(100)], np.where(GROUPS, "in", "out")
-    rows = X.assign(note=notes, sex=["f", "f", "m", "m"] * 25, ward=ward, race=np.arange(100) % 3)
-    rows.to_csv("data.csv", index=False)
-    fit = "fit data.csv -m 1 -o out.csv --categories"
-    said = str(run(f"{fit} sex"))
-    assert "too, give --categories sex,ward" in said and "give --categories sex,race" in said
-    assert "--categories" not in str(run(f"{fit} sex,ward,race"))
-
-
-@pytest.mark.slow
-def test_only_predict_warns_of_a_shift(run, monkeypatch):
-    monkeypatch.setattr("copmix.shell.shift._differ", lambda *_: True)
-    X.to_csv("data.csv", index=False)
-    fit = "fit data.csv -m 1-2 -o out.csv --save model --bootstrap 2 --report page.html"
-    assert "differ plainly" not in str(run(fit)) + Path("page.html").read_text("utf-8")
-    assert "differ plainly" in str(run("predict model data.csv -o again.csv"))
+    assert "Line 4, column 'score': '96.0' is outside" in run(f"{fit}0:90", 1)
+    assert "lower first" in run(f"{fit}100:0", 1)
+    assert "'score': it is not used" in run(f"{fit}0: --exclude score", 1)

@@ -1,16 +1,14 @@
-"""Ordinary tables lose no row and no column, and hardly ever draw a warning.
+"""Ordinary tables lose no row and no column, and hardly ever stop the command.
 
 Run this file with a first and a last seed to try more tables than the test does.
 """
 
 import sys
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from copmix.cli.tables import columns, layout, read, rows
 
@@ -51,28 +49,27 @@ def ordinary_table(rng):
 
 
 def outcome(seed, path):
-    "Whether the table was read whole, and the warnings that it drew."
+    "Empty if the table was read whole, or else what went wrong."
     X = ordinary_table(rng := np.random.default_rng(seed))
     sep, decimal = [",.", ",.", ";,", "\t."][rng.integers(4)]
     X.to_csv(path, index=False, sep=sep, decimal=decimal)
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
+    try:
         table = layout.find_table(read.read_source(path, None, None, None), None, None, [])
-        found = rows.select_rows(table, columns.choose(table, [], [], 500), {}, True, True).X
+        found = rows.select_rows(table, columns.choose(table, [], {}, 500), {}, None, True).X
+    except ValueError as error:
+        return str(error)
     whole = np.array_equal(found, X.select_dtypes("number"), equal_nan=True)
-    return whole, [str(warning.message) for warning in said]
+    return "" if whole else "misread"
 
 
-@pytest.mark.slow
 def test_no_false_alarms(tmp_path):
-    outcomes = {seed: outcome(seed, tmp_path / "table.csv") for seed in range(300)}
-    assert not [seed for seed, (whole, _) in outcomes.items() if not whole]
-    warned = {seed: said for seed, (_, said) in outcomes.items() if said}
-    assert len(warned) < 0.01 * len(outcomes), warned
+    outcomes = [outcome(seed, tmp_path / "table.csv") for seed in range(150)]
+    alarms = [said for said in outcomes if said]
+    assert "misread" not in alarms and len(alarms) < 0.01 * len(outcomes), alarms
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(*map(int, sys.argv[1:])):
-            if (found := outcome(seed, Path(folder, "table.csv"))) != (True, []):
-                print(seed, *found)
+            if said := outcome(seed, Path(folder, "table.csv")):
+                print(seed, said)

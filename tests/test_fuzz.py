@@ -21,6 +21,7 @@ import pytest
 import copmix
 from copmix import storage
 from copmix.cli.tables import columns, layout, read, write
+from copmix.cli.tables.rows import select_rows
 
 DATA = Path(__file__).parent / "data"
 CELLS = "|NA|-|x|Total|0|1|-999|007|1,5|1.234|1e999|1e-999|9e307|nan|inf|12%|(3)|3-|$".split("|")
@@ -28,7 +29,7 @@ CELLS += ["5 kg", "<2", "4:30", "1h 2m", "9" * 20 + " days", "2020", "=A1", '""'
 CELLS += [*'"\0\r\t\n;, ٣²é', "probability_0", "column 1"]
 JSON_VALUES = [None, True, -1, 0, 1e308, 10**30, "", "x", [], {}, [[]], {"float": "nan"}]
 # A clear error names a flag, a line or a limit, or says what is wrong with the whole file.
-CLEAR = re.compile(r"--\w+|Line \d+|The limits|is empty|no rows of data|not a sound \.xlsx")
+CLEAR = re.compile(r"--\w+|Line \d+|The limits|is empty|not a sound \.xlsx")
 
 
 def damaged(content, rng):
@@ -74,16 +75,17 @@ def try_table(seed, path):
     try:
         source = read.read_source(path, None, None, None)
         table = layout.find_table(source, rng.choice([None, None, None, 0, 1, 2]), None, ["-999"])
-        for k, reason in columns.choose(table, [], [], 500).items():
-            assert reason or not np.isinf(columns.measurements(table, k, True)).any()
+        found = select_rows(table, columns.choose(table, [], {}, 500), {}, None, gaps=True)
+        assert not np.isinf(found.X).any(axis=None)
     except ValueError as error:
         assert CLEAR.search(str(error)), error
         return "refused"
     added = pd.DataFrame({"cluster": 7}, table.lines)
-    with open(path, "wb") as file:
-        write.write_workbook(table, added, [], file)
-    back = read.read_source(path, None, None, source.sheet if table.header else None)
-    assert (back.cells[:, len(table.names)] == "7").sum() == len(table.lines)
+    if table.header or not source.workbook:
+        with open(path, "wb") as file:
+            write.write_workbook(table, added, [], file)
+        back = read.read_source(path, None, None, source.sheet)
+        assert (back.cells[:, len(table.names)] == "7").sum() == len(table.lines)
     with open(path, "wb") as file:
         write.write_text(table, added, file)
     return "read"

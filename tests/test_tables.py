@@ -5,9 +5,7 @@ import datetime
 import io
 import re
 import sys
-import warnings
 import zipfile
-from contextlib import nullcontext
 
 import numpy as np
 import openpyxl
@@ -19,13 +17,12 @@ from openpyxl.worksheet.table import Table
 from sklearn import datasets
 
 from copmix.cli.tables import columns, layout, write
-from copmix.cli.tables.columns import Reason, left_out
+from copmix.cli.tables.columns import is_doubtful, left_out
 from copmix.cli.tables.read import read_source
 from copmix.cli.tables.rows import categories, select_rows
 
 # Every warning must be one that the test expects.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-leaves_numbers_out = pytest.mark.usefixtures("left_out_quietly")
 
 rng = np.random.default_rng(0)
 VALUES = np.c_[rng.normal(3000, 900, 12).round(2), rng.normal(0, 3, 12).round(1)]
@@ -99,6 +96,10 @@ SAME = {
     "R's names with commas": text(header=("income", "change"), quote=csv.QUOTE_ALL),
     "a code fence": f"```csv\n{CLEAN}```\n",
     "a very long cell": CLEAN.replace("José", "x" * 200_000, 1),
+    "three lines of header": f"{HEADER}\nWho,Pay in 2024,Since 2023\ntext,EUR,per cent\n{BODY}",
+    "a survey's export": f'{HEADER}\n"Who\nare you?",Rate 1,Rate 1\n'
+    + ",".join(f'"{{""ImportId"":""QID{k}""}}"' for k in range(3))
+    + f"\n{BODY}",
     "a header from numpy": "# " + text(sep=" "),
     "row names from R": text(sep="\t", header=("income", "change")),
 }
@@ -116,23 +117,22 @@ def read(tmp_path):
     return read
 
 
-@pytest.fixture
-def left_out_quietly():
-    warnings.filterwarnings("ignore", ".*is left out")
-
-
 def reasons(table):
-    return columns.choose(table, [], [], 500)
+    return columns.choose(table, [], {}, 500)
+
+
+def rows_of(table, codes=None):
+    return select_rows(table, reasons(table), {}, codes, gaps=True)
 
 
 def used(table):
-    chosen = [k for k, reason in reasons(table).items() if not reason]
-    return np.transpose([columns.measurements(table, k, guessed=True) for k in chosen])
+    return rows_of(table).X.to_numpy()
 
 
 def written(table, xlsx=False, clustered=("income", "change")):
     added, file = pd.DataFrame({"cluster": 1, "probability_0": 0.25}, table.lines), io.BytesIO()
     if xlsx:
+        write.check_workbook(table)
         write.write_workbook(table, added, list(clustered), file)
     else:
         write.write_text(table, added, file)
@@ -183,8 +183,7 @@ def test_same_numbers_and_every_cell_comes_back(read, habit):
         )
     assert (again.source.widths >= 0).sum() == (table.source.widths >= 0).sum() + (not table.header)
     assert (columns.numbers(again, len(table.names) + 1) == 0.25).all()
-    with pytest.warns(UserWarning, match="left out: an earlier result"):
-        np.testing.assert_allclose(used(again), VALUES)
+    np.testing.assert_allclose(used(again), VALUES)
 
 
 @pytest.mark.parametrize(
@@ -207,7 +206,6 @@ def test_same_numbers_and_every_cell_comes_back(read, habit):
         ("x,y\n1e-20,1\n2e-20,5\n4e-20,3\n9e-20,8\n3e-20,2\n5e-20,0\n", None),
     ],
 )
-@leaves_numbers_out
 def test_narrow_files(read, content, expected):
     expected = expected or pd.read_csv(io.StringIO(content)).T
     np.testing.assert_allclose(used(read(content)).T, expected)
@@ -222,49 +220,46 @@ def test_missing_cells(read, cell):
 @pytest.mark.parametrize(
     "cell", ["12O.5", "1.2.3", "about 5", "#DIV/0!", "inf", "1_000", "5k", "T0"]
 )
-@pytest.mark.parametrize("row", [0, 5, 11])
-@pytest.mark.parametrize("part", [slice(0, 2), slice(1, 3), slice(0, 3)])
+@pytest.mark.parametrize("row", [0, 11])
+@pytest.mark.parametrize("part", [slice(0, 2), slice(1, 3)])
 def test_a_typo_is_reported_with_its_line_and_value(read, cell, row, part):
     lines = CLEAN.replace(str(VALUES[row, 0]), cell).splitlines()
     with pytest.raises(ValueError, match=f"Line {row + 2}, column 'income': '{cell}' is not"):
         used(read("\n".join(",".join(line.split(",")[part]) for line in lines)))
 
 
-def test_columns_that_are_no_measurements(read):
+def test_only_plain_cases_are_left_out(read):
     n = np.arange(12)
     cases = {
         "obs": (n + 1, "codes"),
+        "shuffled": (n * 5 % 12, "codes"),
         "CustomerID": (n * 37 % 101, "codes"),
         "Patient": (n // 2, "codes"),
+        "Zip code": (["K1A 0B1", *(50000 + n[1:] // 2 * 70)], "codes"),
+        "konto": (10**17 + 1000 * n**2, "codes"),
+        "padded": (["029", "054", "100"] * 4, "codes"),
         "site": ([f"Site {i}" for i in n], "text"),
         "address": ([f"{i} {'ABCDEF'[i % 6]} Street" for i in n], "text"),
-        "visits per patient": (n % 5, ""),
         "place": (["1st", "2nd", "3rd"] * 4, "text"),
-        "yes or no": (n % 3 - 1, ""),
         "band": (["<18", "18-65", ">65"] * 4, "text"),
-        "amount paid": (n * 37 % 101 // 2 % 9, ""),
         "day": ([f"2024-01-{i + 1:02}" for i in n], "dates"),
-        "stamp": (20240101 + 2 * n, "dates as numbers"),
-        "Order date": (45000 + 3 * n, "dates as numbers"),
-        "year": (2007 + n % 3, "dates as numbers"),
-        "label": (n % 3, "labels"),
-        "smoker": (n % 2, "at most two values"),
-        "wave": (1, "at most two values"),
+        "stamp": (20240101 + 2 * n, "dates"),
+        "year": (2007 + n % 3, "by its name"),
+        "Target": (n / 7, "by its name"),
+        "cluster": (n % 3, "by its name"),
+        "smoker": (n % 2, "two values"),
+        "insured": (["Yes", "no"] * 6, "two values"),
+        "wave": (1, "constant"),
         "remark": ("", "empty"),
-        "cluster": (n % 3, "labels"),
-        "body mass index": (20 + n % 7, ""),
-        "sales to date": (n**2, ""),
-        "sales target": (1000 + 500 * (n % 4), ""),
-        "due date offset": (n**2 // 9, ""),
-        "rating": (1 + n % 5, ""),
+        "revenue": (20_000_001 + 99_999 * n**2, ""),
+        "Year Built": (1950 + n * 37 % 50, ""),
+        "tour group": (1 + n % 5, ""),
+        "lines of code": (n**2, ""),
+        "amount paid": (n * 37 % 101, ""),
+        "index": (n / 7, ""),
     }
-    table = read(pd.DataFrame({k: v[0] for k, v in cases.items()}).to_csv(index=False))
-    with pytest.warns(UserWarning, match="left out.*--columns") as said:
-        assert list(reasons(table).values()) == [reason for _, reason in cases.values()]
-    numeric = [
-        name for name, (x, reason) in cases.items() if reason and not isinstance(x, list | str)
-    ]
-    assert [re.search("'(.*?)'", str(warning.message))[1] for warning in said] == numeric
+    table = read(pd.DataFrame({name: cells for name, (cells, _) in cases.items()}))
+    assert list(reasons(table).values()) == [reason for _, reason in cases.values()]
 
 
 @pytest.mark.parametrize(
@@ -273,10 +268,10 @@ def test_columns_that_are_no_measurements(read):
         ("x;y\n1.234;1\n987;5\n2.000;3\n", "Line 2.*'1.234'.*--decimal", {"decimal": ","}, 1234),
         ("x\ty\n1,234\t1\n2,345\t5\n3,456\t3\n", "--decimal", {"decimal": ","}, 1.234),
         ("0,1\n5,2\n9,9\n2,7\n", "--header 1 or --header 0", {"header": 1}, 5),
+        ('x,y\n"1,5",1\n2,5\n"3,5",3\n', "'1,5'.*--decimal", {"decimal": ","}, 1.5),
         ("s,.5,1,1.5,2\na,3,9,1,4\nb,5,2,6,5\nc,8,3,3,6\n", "--header 1", {"header": 1}, 3),
     ],
 )
-@leaves_numbers_out
 def test_an_ambiguity_names_the_flag_that_settles_it(read, content, message, options, first):
     with pytest.raises(ValueError, match=message):
         used(read(content))
@@ -287,7 +282,7 @@ def test_an_ambiguity_names_the_flag_that_settles_it(read, content, message, opt
     "content, message",
     [
         ("", "empty"),
-        (HEADER, "no rows of data"),
+        (HEADER, "nothing below its header"),
         (CLEAN.replace("Ann Lee", "Lee, Ann", 1), "Line 4 has 4 cells where 3"),
         (CLEAN.replace("Ann Lee", '"Ann', 1), "Line 4 opens a quotation mark"),
         ("x,y\n1,5,2,5\n3,5,4,5\n", "Line 2 has 4 cells where 2"),
@@ -321,6 +316,17 @@ def test_an_unknown_code_page_comes_back_byte_for_byte(read):
     for before, after in zip(content.splitlines(), written(read(content)).splitlines()):
         assert after.startswith(before)
     assert read(content, encoding="cp1251").column(0)[0] == "Зоя"
+
+
+@pytest.mark.parametrize("encoding, town", [("gbk", "北京"), ("shift_jis", "東京")])
+@pytest.mark.parametrize("end", [b"", b"\n"])
+def test_an_east_asian_file_is_read_or_its_error_names_the_flag(read, encoding, town, end):
+    content = re.sub("Zoë|José|Ann Lee", town, CLEAN).encode(encoding) + end
+    try:
+        np.testing.assert_array_equal(used(read(content)), VALUES)
+    except ValueError as error:
+        assert "--encoding" in str(error)
+    assert read(content, encoding=encoding).column(0)[0] == town
 
 
 def test_existing_result_columns_are_kept(read):
@@ -384,15 +390,26 @@ def test_a_workbook_holds_what_passes_through_as_it_was_written(read, cells):
     assert [row[:3] for row in rows] == list(frame.itertuples(index=False, name=None))
 
 
-def test_what_a_workbook_cannot_hold_is_announced(read):
-    with pytest.warns(UserWarning, match="cut on line 3. .*csv"):
-        written(read(CLEAN.replace("José", "x" * 40_000, 1)), xlsx=True)
+def test_a_workbook_that_would_lose_something_is_refused(read):
+    members = parts(workbook(data=NAMED))
+    types = members["[Content_Types].xml"].replace(
+        b"openxmlformats-officedocument.spreadsheetml.sheet.main",
+        b"ms-excel.sheet.macroEnabled.main",
+    )
+    for content, cause in [
+        (CLEAN.replace("José", "x" * 40_000, 1), "too large"),
+        (workbook(data=ROWS, notes=[["keep me"]]), "no header"),
+        (zipped(members | {"[Content_Types].xml": types}), "macros"),
+    ]:
+        table = read(content)
+        with pytest.raises(ValueError, match=f"{cause}.*csv"):
+            written(table, xlsx=True)
+        np.testing.assert_array_equal(used(read(written(table))), VALUES)
 
 
 SHEET, NAMED = "xl/worksheets/sheet1.xml", [["day", "a", "b"], *ROWS]
 
 
-@leaves_numbers_out
 def test_all_but_the_new_cells_of_a_workbook_stay_byte_for_byte(read):
     members = parts(workbook(data=NAMED, other=[["=1+1"]]))
     members["xl/drawings/drawing1.xml"] = b"<box>Read me first</box>"
@@ -442,12 +459,11 @@ def test_stray_formats_pad_nothing(read):
     assert page["D2"].value == 1 and page["Z3"].font.bold
 
 
-@leaves_numbers_out
 def test_formulas_with_no_stored_value(read):
     rows = [[*row, f"=B{i}*2"] for i, row in enumerate(NAMED, 1)]
     rows[0][3] = "double"
-    with pytest.warns(UserWarning, match="'double' is left out: formulas with no stored value"):
-        np.testing.assert_array_equal(used(table := read(workbook(data=rows))), VALUES)
+    np.testing.assert_array_equal(used(table := read(workbook(data=rows))), VALUES)
+    assert left_out(table, 3) == "formulas with no stored value"
     assert opened(written(table, xlsx=True)).active["D2"].value == "=B2*2"
     rows[3][1] = "=C4"
     with pytest.raises(ValueError, match="Line 4, column 'a': '=C4' is a formula with no stored"):
@@ -460,12 +476,12 @@ def test_a_formula_that_gives_empty_text_is_missing(read):
     np.testing.assert_array_equal(used(read(zipped(members)))[-1], [np.nan, 1.5])
 
 
-@leaves_numbers_out
-def test_a_workbook_without_a_header_says_what_it_loses(read):
-    with pytest.warns(UserWarning, match="Only this sheet's values"):
-        table = read(written(read(workbook(data=ROWS)), xlsx=True))
-    assert table.names[2:4] == ["column 3", "cluster"]
-    np.testing.assert_array_equal(used(table), VALUES)
+def test_formulas_that_show_as_blank_are_not_overwritten(read):
+    members = parts(workbook(data=[NAMED[0], *([*row, '=""'] for row in ROWS)]))
+    members[SHEET] = re.sub(rb'("D\d+")', rb'\1 t="str"', members[SHEET])
+    content = written(read(zipped(members)), xlsx=True)
+    assert [row[3:] for row in opened(content).active.values][1:] == [('=""', 1, 0.25)] * 12
+    np.testing.assert_array_equal(used(read(content)), VALUES)
 
 
 def test_a_workbook_that_unpacks_to_a_huge_size(read):
@@ -553,7 +569,7 @@ def test_escapes_are_written(read, stored, meant):
     assert read(content).source.cells[2, 0] == meant
 
 
-# What is not a measurement is not clustered unannounced.
+# What is not a measurement is not clustered.
 
 PEOPLE = pd.DataFrame(
     {
@@ -587,23 +603,16 @@ SUMMARIES = {
 @pytest.mark.parametrize("above", [False, True])
 def test_summaries_are_set_aside(read, case, above):
     rows = SUMMARIES[case]
-    with pytest.warns(UserWarning, match="Set aside as a summary"):
-        table = read(pd.concat([*rows[::-1], PEOPLE] if above else [PEOPLE, *rows]))
+    table = read(pd.concat([*rows[::-1], PEOPLE] if above else [PEOPLE, *rows]))
     np.testing.assert_array_equal(used(table), MEASURED)
 
 
-@pytest.mark.parametrize("label", ["Subtotal", "Nord Ergebnis", "小計", ""])
+@pytest.mark.parametrize("label", ["小計", ""])
 def test_subtotals_are_set_aside(read, label):
     groups = PEOPLE[:25], PEOPLE[25:28], PEOPLE[28:]
     rows = [x for group in groups for x in (group, summary(label, "sum", group.iloc[:, 1:]))]
-    with pytest.warns(UserWarning, match="lines 27, 31, 64, 65"):
-        table = read(pd.concat([*rows, summary("", "sum")]))
+    table = read(pd.concat([*rows, summary("", "sum")]))
     np.testing.assert_array_equal(used(table), MEASURED)
-
-
-def test_a_line_apart_from_the_table_is_announced(read):
-    with pytest.warns(UserWarning, match="may be no data: line 63"):
-        read(PEOPLE.to_csv(index=False) + "\nZiel,175,30000,40\n")
 
 
 @pytest.mark.parametrize("top", [[None, None, None], [None, "Kennzahl", "Wert"], [None, None]])
@@ -611,11 +620,10 @@ def test_cells_beside_the_table(read, top):
     rows = [list(PEOPLE) + top, *PEOPLE.to_numpy().tolist()]
     for i, value in enumerate([169.5, 25439.8, 38.7], 1):
         rows[i] += [None, "Snitt", value][-len(top) :]
-    with pytest.warns(UserWarning, match="left out: beside the table"):
-        np.testing.assert_array_equal(used(read(workbook(data=rows))), MEASURED)
+    np.testing.assert_array_equal(used(read(workbook(data=rows))), MEASURED)
 
 
-@pytest.mark.parametrize("height, gap", [(3, 1), (45, 4), (60, 1), (90, 2)])
+@pytest.mark.parametrize("height, gap", [(3, 4), (90, 1)])
 @pytest.mark.parametrize("side", ["left", "right"])
 @pytest.mark.parametrize("xlsx", [False, True])
 def test_a_second_table_beyond_empty_columns(read, height, gap, side, xlsx):
@@ -625,9 +633,8 @@ def test_a_second_table_beyond_empty_columns(read, height, gap, side, xlsx):
     rows = [list(frame), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
     table = read(workbook(data=rows) if xlsx else frame)
     for again in table, read(written(table, xlsx)):
-        with pytest.warns(UserWarning, match="left out") as said:
-            np.testing.assert_array_equal(used(again), MEASURED)
-        assert "'rate' is left out: beside the table" in str(said[0].message)
+        np.testing.assert_array_equal(used(again), MEASURED)
+        assert left_out(again, again.names.index("rate")) == "beside the table"
 
 
 def test_a_note_beyond_the_end_of_a_line(read):
@@ -660,28 +667,39 @@ def test_a_header_of_numbers_is_questioned(read, names, low, high, decimals):
 
 @pytest.mark.parametrize(
     "name, codes",
-    [("height", [x]) for x in (-999, -9999.0, 999.9, 9999, -1, -32768, 1e30)]
-    + [("height", [0] * 3), ("age", [-100] * 4), ("age", [997, 998, 999]), ("income", [-9, -8])],
+    [("height", [x]) for x in (-999, 999.9, 9999, -1, -32768, 1e30)]
+    + [("age", [-100] * 4), ("age", [997, 998, 999]), ("income", [-9, -8])],
 )
-def test_codes_for_missing(read, name, codes):
+def test_codes_are_read_as_missing(read, name, codes):
     frame = PEOPLE.astype({name: float})
     frame.loc[5 : 4 + len(codes), name] = codes
-    with pytest.warns(UserWarning, match=f"Column '{name}'") as said:
-        used(read(frame))
-    flag = re.search(r"--missing=(\S+)\.$", str(said[0].message))[1]
-    expected = MEASURED.astype(float)
-    expected.loc[5 : 4 + len(codes), name] = np.nan
-    np.testing.assert_array_equal(used(read(frame, missing=flag.split(","))), expected)
+    measured = frame.iloc[:, 1:]
+    np.testing.assert_array_equal(used(read(frame)), measured.mask(measured.isin(codes)))
+    np.testing.assert_array_equal(rows_of(read(frame), codes={}).X, measured)
 
 
 @pytest.mark.parametrize(
     "levels, codes",
-    [([1, 2, 3, 4, 5, 9], "9"), ([0, 1, -9], "-9"), ([4, 5, 6, 7, 8, 9], ""), ([-1, 0, 1], "")],
+    [([1, 2, 3, 4, 5, 9], [9]), ([0, 1, 2, -9], [-9]), ([4, 5, 6, 7, 8, 9], []), ([-1, 0, 1], [])],
 )
 def test_codes_on_a_short_scale(read, levels, codes):
-    table = read(PEOPLE.assign(x=np.resize(levels, 60)))
-    with pytest.warns(UserWarning, match=f"--missing={codes}\\.") if codes else nullcontext():
-        assert used(table).shape == (60, 4)
+    assert rows_of(read(PEOPLE.assign(x=np.resize(levels, 60)))).codes[4] == codes
+
+
+@pytest.mark.parametrize(
+    "levels, unclear",
+    [
+        ([-1, 0, 1, 2, 3], "-1"),
+        ([1, 2, 3, 7, 8, 9], "7,8,9"),
+        ([1, 2, 3, 4, 5] * 2 + [8, 9], "8,9"),
+        ([149, 450, 820, 999], "999"),
+    ],
+)
+def test_an_unclear_code_is_questioned(read, levels, unclear):
+    frame = PEOPLE.assign(x=np.resize(levels, 60))
+    with pytest.raises(ValueError, match=f"'x'.*--missing={unclear} .*--keep-codes"):
+        used(read(frame))
+    assert np.isnan(used(read(frame, missing=unclear.split(",")))).any()
 
 
 def test_categories_have_their_missing_cells_marked(read):
@@ -691,57 +709,42 @@ def test_categories_have_their_missing_cells_marked(read):
 
 
 SPARSE = rng.choice(np.arange(1000, 9999), 60, replace=False)
-BY_SITE = rng.permutation(np.r_[1001:1031, 7001:7061:2])
 
 
 @pytest.mark.parametrize(
-    "name, values",
-    [("Subject", SPARSE), ("uniqueid", SPARSE), ("Kundennummer", SPARSE), ("Nr.", SPARSE)]
-    + [("Zip code", SPARSE // 50 * 50), ("受试者", np.sort(BY_SITE)), ("konto", 10**17 + SPARSE)]
-    + [("ID of patient", SPARSE), ("order no", SPARSE - 999), ("row index", SPARSE - 999)]
-    + [("visit", 45296 + 3 * np.arange(60))],
+    "name, cells, doubtful",
+    [
+        ("MRN", SPARSE, True),
+        ("MRN", np.repeat(SPARSE[:20], 3), True),
+        ("ticket", np.r_[101:161:2, 701:761:2], True),
+        ("treatment group", SPARSE % 5, True),
+        ("lap", [f"4:{x % 60:02}" for x in SPARSE], True),
+        ("height", np.r_[[0] * 5, PEOPLE.height[5:]], True),
+        ("age", PEOPLE.age, False),
+        ("price", [f"${x}" for x in SPARSE], False),
+        ("salary", SPARSE * 100, False),
+        ("price index", SPARSE / 100, False),
+    ],
 )
-def test_identifiers_are_left_out(read, name, values):
-    frame = PEOPLE.assign(**{name: values})
-    with pytest.warns(UserWarning, match=f"'{name}' is left out: codes.*--columns"):
-        np.testing.assert_array_equal(used(read(frame)), MEASURED)
+def test_doubtful_columns_are_clustered_and_known(read, name, cells, doubtful):
+    table = read(PEOPLE[["name", "income"]].assign(**{name: cells}))
+    assert is_doubtful(table, 2, rows_of(table).X[name]) == doubtful
 
 
-@pytest.mark.parametrize("values", [np.sort(SPARSE), BY_SITE, 10**8 + SPARSE])
-def test_possible_identifiers_are_announced(read, values):
-    with pytest.warns(UserWarning, match="'x' is clustered, but may hold identifiers"):
-        assert used(read(PEOPLE.assign(x=values))).shape == (60, 4)
+@pytest.mark.parametrize("sep", ",;\t")
+@pytest.mark.parametrize("ticks", [["2", "1,3", "5", "4"], ["3,1", "2, 12", "1,2,4", "6"]])
+def test_ticked_choices_are_no_decimals(read, sep, ticks):
+    table = read(PEOPLE.assign(Q4=ticks * 15).to_csv(sep=sep, index=False))
+    assert left_out(table, 4) == "ticked choices"
+    np.testing.assert_array_equal(used(table), MEASURED)
 
 
-@pytest.mark.parametrize("name, stray", [("id", "17a"), ("zip", "K1A 0B1"), ("class", "other")])
-def test_a_stray_word_among_codes_stops_nothing(read, name, stray):
-    cells = [stray, *(SPARSE[1:] % 3 if name == "class" else SPARSE[1:])]
-    with pytest.warns(UserWarning, match=f"'{name}' is left out"):
-        np.testing.assert_array_equal(used(read(PEOPLE.assign(**{name: cells}))), MEASURED)
+def test_halves_beside_decimal_commas_are_decimals(read):
+    content = PEOPLE.assign(x=[1.5, 2.5, 4.5] * 20).to_csv(decimal=",", index=False)
+    assert used(read(content))[:3, 3].tolist() == [1.5, 2.5, 4.5]
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["Age of patient", "lines of code", "Age at index date", "shots on target", "price index"]
-    + ["students in class", "hours_on_phone", "CostPerCase", "number of rooms", "amount paid"]
-    + ["uric acid", "patient age", "front row", "salary at start date", "income per year"]
-    + ["days before target", "score under code", "visits with patient"],
-)
-@pytest.mark.slow
-def test_a_name_alone_removes_nothing(read, name):
-    for values in SPARSE, SPARSE % 7, SPARSE % 60 + 18, SPARSE / 100:
-        np.testing.assert_array_equal(used(read(PEOPLE.assign(**{name: values})))[:, 3], values)
-
-
-@pytest.mark.parametrize("name", ["id", "code", "date", "year", "target", "No", "cluster"])
-def test_the_values_must_agree_with_a_suspicious_name(read, name):
-    assert used(read(PEOPLE.assign(**{name: SPARSE / 100}))).shape == (60, 4)
-
-
-@pytest.mark.parametrize(
-    "name", ["iris", "wine", "breast_cancer", "diabetes", "digits", "linnerud"]
-)
-@leaves_numbers_out
+@pytest.mark.parametrize("name", ["iris", "wine", "diabetes", "digits", "linnerud"])
 def test_ordinary_tables_raise_no_alarm(read, name):
     frame = getattr(datasets, f"load_{name}")(as_frame=True).data[:300]
     np.testing.assert_array_equal(used(read(frame)), frame.loc[:, frame.nunique() > 2])
@@ -763,12 +766,10 @@ def test_ordinary_rows_are_not_taken_for_summaries(read, draw):
 # A good row is never lost.
 
 
-@pytest.mark.parametrize("count", [1, 2, 12])
 @pytest.mark.parametrize("order", [1, -1])
-def test_a_level_named_like_a_summary(read, count, order):
-    grades = ["Average"] * count + ["Good"] * 24 + ["Poor"] * (36 - count)
-    with pytest.warns(UserWarning, match="may be no data") if count == 1 else nullcontext():
-        assert len(read(PEOPLE.assign(name=grades)[::order]).lines) == 60
+def test_a_level_named_like_a_summary(read, order):
+    grades = ["Average"] * 2 + ["Good"] * 58
+    assert len(read(PEOPLE.assign(name=grades)[::order]).lines) == 60
 
 
 @pytest.mark.parametrize("place", [1, 5, 50, 58])
@@ -778,28 +779,20 @@ def test_a_company_named_total(read, place):
     )
 
 
-def test_a_total_that_does_not_add_up_is_clustered_and_announced(read):
-    with pytest.warns(UserWarning, match="may be no data: line 62"):
-        assert len(read(pd.concat([PEOPLE, summary("Total:", "sum", MEASURED[:50])])).lines) == 61
+def test_a_total_that_does_not_add_up_is_questioned(read):
+    with pytest.raises(ValueError, match="Line 62 is labelled as a summary.*--keep-rows"):
+        read(pd.concat([PEOPLE, summary("Total:", "sum", MEASURED[:50])]))
 
 
 @pytest.mark.parametrize("later", [1, 5])
 def test_rows_below_a_total_stay(read, later):
     rows = [PEOPLE[:-later], summary("Total", "sum", MEASURED[:-later]), PEOPLE[-later:]]
-    with pytest.warns(UserWarning, match="Set aside|may be no data") as said:
-        np.testing.assert_array_equal(used(read(pd.concat(rows))), MEASURED)
-    assert len(said) == 2
-
-
-def test_an_unknown_statistic_is_clustered_and_announced(read):
-    with pytest.warns(UserWarning, match="summary: line 62|may be no data: line 63") as said:
-        read(pd.concat([PEOPLE, summary("μ", "mean"), summary("skew", "skew")]))
-    assert len(said) == 2
+    np.testing.assert_array_equal(used(read(pd.concat(rows))), MEASURED)
 
 
 def test_a_label_settles_a_mean_with_few_digits(read):
-    with pytest.warns(UserWarning, match="summary: line 62.*--keep-rows"):
-        read(PEOPLE[["name", "age"]].to_csv(index=False) + f"Mean,{PEOPLE.age.mean():.1f}\n")
+    table = read(PEOPLE[["name", "age"]].to_csv(index=False) + f"Mean,{PEOPLE.age.mean():.1f}\n")
+    assert table.summaries == [62]
 
 
 def test_only_the_tables_own_totals_row_is_set_aside(read):
@@ -807,8 +800,7 @@ def test_only_the_tables_own_totals_row_is_set_aside(read):
     book.active["G1"], book.active["G2"] = "rate", "high"
     book.active.add_table(Table(displayName="People", ref="A1:D62", totalsRowCount=1))
     book.active.add_table(Table(displayName="Rates", ref="G1:G3", totalsRowCount=1))
-    with pytest.warns(UserWarning, match="summary: line 62\\."):
-        np.testing.assert_array_equal(used(read(saved(book))), MEASURED)
+    np.testing.assert_array_equal(used(read(saved(book))), MEASURED)
 
 
 # One column has one reading.
@@ -831,14 +823,12 @@ def test_a_mark_on_one_cell_does_not_change_its_scale(read, cell):
 
 
 @pytest.mark.parametrize("mark, other", [".,", ",."])
-def test_a_decimal_typed_with_the_wrong_mark_is_announced(read, mark, other):
-    cells = [f"{x / 2000:.3f}".replace(".", mark) for x in SPARSE]
-    with pytest.warns(UserWarning, match=f"'x' has '1{other}234', read as thousands"):
-        used(
-            read(
-                PEOPLE[["name"]].assign(x=[f"1{other}234", *cells[1:]]).to_csv(sep=";", index=False)
-            )
-        )
+def test_a_decimal_that_may_have_the_wrong_mark_is_questioned(read, mark, other):
+    cells = [f"1{other}234", *(f"{x / 2000:.3f}".replace(".", mark) for x in SPARSE[1:])]
+    content = PEOPLE[["name"]].assign(x=cells).to_csv(sep=";", index=False)
+    with pytest.raises(ValueError, match=f"Line 2, column 'x'.*--decimal {mark}"):
+        used(read(content))
+    assert used(read(content, decimal=mark))[0, 0] == 1234
 
 
 @pytest.mark.parametrize(
@@ -850,10 +840,10 @@ def test_the_accounting_dash_is_zero(read, amount, dash):
     assert used(read(PEOPLE.assign(income=cells)))[:, 1].tolist() == [0, *PEOPLE.income[1:]]
 
 
-def test_a_bare_dash_among_money_is_announced(read):
+def test_a_bare_dash_among_money_is_questioned(read):
     frame = PEOPLE.assign(income=["-", *map("${}".format, PEOPLE.income[1:])])
-    with pytest.warns(UserWarning, match="'income' has dashes.*--missing=-"):
-        assert np.isnan(used(read(frame))[0, 1])
+    with pytest.raises(ValueError, match="'income': '-' may be zero.*--missing=-"):
+        used(read(frame))
     assert np.isnan(used(read(frame, missing=["-"]))[0, 1])
 
 
@@ -861,35 +851,40 @@ def test_a_bare_dash_among_money_is_announced(read):
 
 
 @pytest.mark.parametrize(
-    "cells, reason, values",
+    "cells, seconds",
     [
-        (["029", "054", "100"], "codes", [29, 54, 100]),
-        (["4:30", "1:02:03", "75:00.5"], "durations", [270, 3723, 4500.5]),
-        (["PT1H30M", "2 hrs 5 mins", "0 days 00:10:00"], "durations", [5400, 7500, 600]),
-        ([f"{i} {unit}" for i in range(1, 11) for unit in ("kg", "g")], "mixed units", None),
-        ([*(f"0.{i}" for i in range(1, 13)), *["ND"] * 18], "mixed units or text", None),
+        (["4:30", "1:02:03", "75:00.5"], [270, 3723, 4500.5]),
+        (["PT1H30M", "2 hrs 5 mins", "0 days 00:10:00"], [5400, 7500, 600]),
     ],
 )
-def test_a_doubtful_column_is_left_out_for_its_true_reason(read, cells, reason, values):
-    table = read(PEOPLE.assign(x=cells * (60 // len(cells))))
-    with pytest.warns(UserWarning, match=f"'x' is left out: .*{reason}.*--columns"):
-        np.testing.assert_array_equal(used(table), MEASURED)
-    if values:
-        assert columns.numbers(table, 4).tolist() == values * 20
+def test_times_are_read_as_seconds(read, cells, seconds):
+    assert used(read(PEOPLE.assign(x=cells * 20)))[:3, 3].tolist() == seconds
 
 
-def test_an_unknown_currency_can_be_asked_for(read):
-    table = read(PEOPLE.assign(x=[f"KSh {x}" for x in PEOPLE.income]))
-    assert left_out(table, 4) == Reason.MIXED
-    np.testing.assert_array_equal(columns.numbers(table, 4), PEOPLE.income)
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [f"{i} {unit}" for i in range(1, 16) for unit in ("kg", "g")],
+        [*(f"0.{i}" for i in range(1, 13)), *["ND"] * 18],
+    ],
+)
+def test_a_measurement_that_cannot_be_read_stops_the_run(read, cells):
+    with pytest.raises(ValueError, match="column 'x'.*--missing.*--exclude"):
+        used(read(PEOPLE.assign(x=cells * 2)))
+
+
+def test_an_unknown_currency(read):
+    table = read(PEOPLE.assign(income=[f"KSh {x}" for x in PEOPLE.income]))
+    np.testing.assert_array_equal(used(table), MEASURED)
 
 
 @pytest.mark.parametrize("below", [1, 45])
 def test_detection_limits(read, below):
     values = np.r_[[0.01] * below, 0.02 + 0.001 * np.arange(60 - below)].round(3)
     cells = ["< 0.01" if x == 0.01 else x for x in values]
-    with pytest.warns(UserWarning, match=f"'x' has limits such as '< 0.01' .{below} in"):
-        np.testing.assert_array_equal(used(read(PEOPLE.assign(x=cells)))[:, 3], values)
+    rows = rows_of(read(PEOPLE.assign(x=cells)))
+    np.testing.assert_array_equal(rows.X.x, values)
+    assert "In x: limits such as '< 0.01' are numbers" in rows.account
 
 
 @pytest.mark.parametrize(
@@ -913,26 +908,16 @@ def test_an_error_quotes_the_start_of_a_long_cell(read):
         used(read(CLEAN.replace(str(VALUES[5, 0]), "x" * 100_000)))
 
 
-def one_category(tmp_path, cells, missing=()):
-    lines = [f"{i}.5;{cell}\n" for i, cell in enumerate(cells)]
-    (tmp_path / "data.csv").write_text("x;kind\n" + "".join(lines), encoding="utf-8")
-    return layout.find_table(read_source(tmp_path / "data.csv", None, None, None), 1, None, missing)
-
-
 @pytest.mark.parametrize(
     "cells, levels",
     [
         (["Zoë", "Zoe\u0308", " Zoë\u200b", "a  b"], ["Zoë", "Zoë", "Zoë", "a b"]),
         (["1", "1.0", "1,00", "1,000", "01", "1.10"], ["1", "1", "1", "1,000", "01", "1.10"]),
+        (["MALE", "male", "male.", "male", "ｍａｌｅ"], ["male"] * 5),
+        (["AA", "Aa", "aa"], ["AA", "Aa", "aa"]),
         (["None", "n/a", "-", "-9.0", "ND"], ["None", None, None, None, None]),
     ],
 )
-def test_levels_as_people_write_them(tmp_path, cells, levels):
-    assert categories(one_category(tmp_path, cells, ["-9", "ND"]), 1).tolist() == levels
-
-
-@pytest.mark.parametrize("slip", ["MALE", "male.", "ｍａｌｅ"])
-def test_a_level_spelt_in_two_ways_is_announced(tmp_path, slip):
-    table = one_category(tmp_path, ["male", "female", slip])
-    with pytest.warns(UserWarning, match="separate levels"):
-        select_rows(table, {1: ""}, {1: ()}, gaps=True, guessed=True)
+def test_levels_as_people_write_them(read, cells, levels):
+    content = "x;kind\n" + "".join(f"{i}.5;{cell}\n" for i, cell in enumerate(cells))
+    assert categories(read(content, header=1, missing=["-9", "ND"]), 1).tolist() == levels

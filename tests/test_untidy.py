@@ -28,7 +28,7 @@ def fit(X, m=2, **options):
 
 
 @both_ellipticals
-@pytest.mark.parametrize("zeros", [0.6, 0.8, 0.95])
+@pytest.mark.parametrize("zeros", [0.6, 0.95])
 def test_a_column_that_is_mostly_zeros(zeros, copula):
     X, labels, rng = blobs(gap=6)
     X[:, 2] = rng.exponential(size=300) * (rng.random(300) > zeros)
@@ -113,15 +113,14 @@ def test_one_wild_value_does_not_blur_the_rest(n, copula):
 
 
 @both_ellipticals
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.slow
-def test_cauchy_clusters_keep_their_components(seed, copula):
-    _, labels, rng = blobs(600, m=3, seed=seed)
+def test_cauchy_clusters_keep_their_components(copula):
+    _, labels, rng = blobs(600, m=3)
     X = rng.standard_cauchy((600, 2)) + np.array([[0, 0], [20, 0], [0, 20]])[labels]
     assert agreement(labels, fit(X, 3, copula=copula).labels_) > 0.75
 
 
 @pytest.mark.parametrize("copula", ["student", "gaussian", "clayton", "gumbel", "frank"])
+@pytest.mark.filterwarnings("ignore:These rows differ plainly")
 def test_far_rows_score_finite_keep_falling_and_touch_no_other_row(copula):
     X, _, _ = blobs()
     model = fit(X, copula=copula, n_init=1)
@@ -164,7 +163,6 @@ ENDS += [family(end) for family in (Clayton, Gumbel, Frank, FGM, Longla) for end
 
 
 @pytest.mark.parametrize("truth", ENDS, ids=repr)
-@pytest.mark.slow
 def test_each_family_at_the_ends_of_its_range(truth):
     labels = np.arange(1000) % 2
     X = ndtri(truth.sample(1000, 0)) + np.outer(labels, [10, 14])

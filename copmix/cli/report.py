@@ -5,14 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/cli/report.ipynb #fae11d24
+# %% ../../nbs/inside/cli/report.ipynb #529ea989
 import base64
 import io
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ import pandas as pd
 import copmix
 from ..base import BaseMixture, mixture_of, read_rows
 from ..checking import check_fit, fit_table
-from .tables.columns import Reason, numbers
+from .tables.columns import Reason, find_codes, numbers
 from .tables.layout import name_lines
 from .tables.rows import Rows, categories
 from ..descent.explain import means, relevance, typicality, zero_heavy
@@ -30,7 +29,7 @@ from ..selection import Selection
 from ..shell.checks import weighted_quantiles
 from ..shell.coding import FEW_LEVELS
 
-# %% ../../nbs/inside/cli/report.ipynb #b5cab32f
+# %% ../../nbs/inside/cli/report.ipynb #8c0bd6e4
 _UNUSUAL = 0.001
 
 
@@ -42,7 +41,7 @@ class Findings:
     bootstrap: Bootstrap | None = None
 
     @cached_property
-    def X(self) -> Any:
+    def X(self) -> pd.DataFrame | np.ndarray:
         "The rows under the model's own names."
         names = mixture_of(self.model).schema.text_names
         return self.rows.X.set_axis(names, axis=1) if names else self.rows.X.to_numpy()
@@ -50,8 +49,10 @@ class Findings:
     @cached_property
     def added(self) -> pd.DataFrame:
         "The new columns of the output."
-        mixture, coded = mixture_of(self.model), read_rows(self.model, self.X)
-        posteriors, lines = mixture.posteriors(coded), self.rows.X.index
+        mixture = mixture_of(self.model)
+        coded = read_rows(self.model, self.X)
+        posteriors = mixture.posteriors(coded)
+        lines = self.rows.X.index
         added = pd.DataFrame(posteriors, lines).add_prefix("probability_")
         added.insert(0, "cluster", posteriors.argmax(axis=1))
         typical = typicality(mixture, coded)
@@ -68,33 +69,35 @@ class Findings:
 
         return drawings(self.model, self.X, self.selection, self.bootstrap, self.rows.weights)
 
-# %% ../../nbs/inside/cli/report.ipynb #c8f8053a
+# %% ../../nbs/inside/cli/report.ipynb #159fab3d
 def _number(x: float) -> str:
     return f"{x:.0f}" if 1e4 <= abs(x) < 1e15 else f"{x:.4g}"
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     return _number(cell) if isinstance(cell, float) else str(cell)
 
 
-_CRITERIA = {  # the heading of each, and its decimals
-    "n_components": ("clusters", 0),
-    "log_likelihood": ("log-likelihood", 1),
-    "n_parameters": ("parameters", 1),
-    "aic": ("AIC", 1),
-    "bic": ("BIC", 1),
-    "icl": ("ICL", 1),
-    "entropy": ("entropy", 2),
-    "strict_aic": ("strict AIC", 1),
-    "separation": ("separation", 1),
-    "smallest": ("smallest", 0),
+_WORDS = {
+    "n_components": "clusters",
+    "log_likelihood": "log-likelihood",
+    "n_parameters": "parameters",
+    "aic": "AIC",
+    "bic": "BIC",
+    "icl": "ICL",
+    "entropy": "entropy",
+    "strict_aic": "strict AIC",
+    "separation": "separation",
+    "smallest": "smallest",
 }
+_FORMS = {"clusters": "{:.0f}", "smallest": "{:.0f}", "entropy": "{:.2f}"}
 
 
 def _candidates(selection: Selection) -> pd.DataFrame:
-    table = selection.table.dropna(subset="smallest").reset_index()
-    texts = {word: table[k].map(f"{{:.{n}f}}".format) for k, (word, n) in _CRITERIA.items()}
-    return pd.DataFrame(texts).replace("nan", "")
+    table = (
+        selection.table.dropna(subset="smallest").reset_index()[[*_WORDS]].rename(columns=_WORDS)
+    )
+    return table.apply(lambda x: x.map(_FORMS.get(x.name, "{:.1f}").format)).replace("nan", "")
 
 
 def _notes(selection: Selection) -> list[str]:
@@ -119,7 +122,7 @@ def _resamples(bootstrap: Bootstrap) -> str:
 
 def fit_lines(found: Findings) -> list[str]:
     "The choice of the number of clusters, what they are, and how sure that is."
-    lines = []
+    lines = ["To use other columns, or to read numbers as categories, see --columns, --categories"]
     if selection := found.selection:
         table = _candidates(selection).to_string(index=False)
         lines += ["", table, *_notes(selection), selection.verdict]
@@ -136,12 +139,12 @@ def predict_lines(found: Findings) -> list[str]:
     counts = found.added.groupby("cluster")["unusual"].agg(rows="size", unusual="sum")
     return ["", counts.T.to_string()]
 
-# %% ../../nbs/inside/cli/report.ipynb #923e5741
+# %% ../../nbs/inside/cli/report.ipynb #99472e04
 class _Markup(str):
     "What `_tag` has made."
 
 
-def _tag(name: str, *children: Any, **attributes: str) -> _Markup:
+def _tag(name: str, *children: object, **attributes: str) -> _Markup:
     inside = "".join(c if isinstance(c, _Markup) else escape(_text(c)) for c in children)
     settings = "".join(f' {key}="{escape(value)}"' for key, value in attributes.items())
     end = "" if name in ("img", "meta") else f"</{name}>"
@@ -164,7 +167,7 @@ def _share(share: float) -> _Markup:
     bar = f"background: linear-gradient(to right, #cfe3f3 {share:.1%}, transparent 0)"
     return _tag("td", f"{share:.0%}", style=bar)
 
-# %% ../../nbs/inside/cli/report.ipynb #434668af
+# %% ../../nbs/inside/cli/report.ipynb #37cca60f
 def _quartiles(x: pd.Series, weights: pd.Series) -> _Markup:
     if not len(x):
         return _tag("td")
@@ -174,7 +177,7 @@ def _quartiles(x: pd.Series, weights: pd.Series) -> _Markup:
     return _tag("td", f"{median} ", _tag("small", f"({low} to {high}) ", mean))
 
 
-def _common(x: pd.Series, scale: Sequence[str]) -> pd.Series:
+def _common(x: pd.Series, scale: Collection[str]) -> pd.Series:
     "A category with its commonest levels in order, and one more for all the rest."
     common = x.value_counts().index[:FEW_LEVELS]
     rest = sorted({*common} - {*scale}, key=lambda level: (len(level) * level.isdecimal(), level))
@@ -186,22 +189,23 @@ def _common(x: pd.Series, scale: Sequence[str]) -> pd.Series:
 
 def _profile(found: Findings, name: str, x: pd.Series) -> Iterator[list]:
     "The rows of the table for one column."
-    given, labels = found.rows.weights, found.added["cluster"]
+    given = found.rows.weights
+    labels = found.added["cluster"]
     weights = pd.Series(1.0 if given is None else given, x.index).where(x.notna(), 0)
     groups = [(weights > 0) & (labels == j) for j in range(len(found.model.weights_))]
     groups.append(weights > 0)
     title = _tag("span", _tag("b", name), f" ({x.isna().sum():,} missing)" * int(x.hasnans))
-    if x.dtype == float:
+    if x.dtype == float and x.nunique() > 2:
         yield [title, *(_quartiles(x[own], weights[own]) for own in groups)]
         events = {"above 0": x > 0} if zero_heavy(x, weights) else {}
     else:
         yield [title, *[""] * len(groups)]
-        scale = found.rows.levels[found.rows.table.names.index(name)]
-        events = dict(pd.get_dummies(_common(x.astype(object), scale)).items())
+        scale = found.rows.levels.get(found.rows.table.names.index(name), ())
+        events = dict(pd.get_dummies(_common(x.astype(object).map(_text, "ignore"), scale)).items())
     assigned = np.transpose([weights * own for own in groups])
     yield from ([level, *map(_share, means(hits, assigned))] for level, hits in events.items())
 
-# %% ../../nbs/inside/cli/report.ipynb #2ccb58d3
+# %% ../../nbs/inside/cli/report.ipynb #9c6ea723
 _SURE = 0.8  # a row with no probability this high is in doubt
 
 
@@ -211,6 +215,7 @@ def _described(rows: Rows, k: int) -> pd.Series:
     scale = rows.levels.get(k, ())
     if k not in rows.levels and not np.isinf(table.read(k)[0]).any():
         x = pd.Series(numbers(table, k), table.lines).loc[rows.X.index]
+        x = x.mask(x.isin(find_codes(x.to_numpy())[0]))
         if (x % 1).any() or x.nunique() > FEW_LEVELS:
             return x
     levels = pd.Series(categories(table, k, scale), table.lines, object)
@@ -218,13 +223,14 @@ def _described(rows: Rows, k: int) -> pd.Series:
 
 
 def _clusters(found: Findings, ranking: pd.Series) -> Iterator[_Markup]:
-    m, X, labels = len(found.model.weights_), found.rows.X, found.added["cluster"]
+    m = len(found.model.weights_)
+    labels = found.added["cluster"]
     in_doubt = found.added.filter(regex="^probability_").max(axis=1) < _SURE
     rows: list = [[_tag("b", "share, in the model"), *map(_share, found.model.weights_), ""]]
     for title, own in ("rows assigned", labels), ("of them in doubt", labels[in_doubt]):
         sizes = [*np.bincount(own, minlength=m), len(own)]
         rows.append([_tag("b", title), *(f"{size:,}" for size in sizes)])
-    rows += [row for name in ranking.index for row in _profile(found, name, X[name])]
+    rows += [row for name in ranking.index for row in _profile(found, name, found.rows.X[name])]
     yield _tag("h2", "What the clusters are like")
     yield _figure(found, "profiles")
     yield _tag(
@@ -303,12 +309,11 @@ def _ranking(ranking: pd.Series) -> Iterator[_Markup]:
     )
     yield _table(["column", "relevance"], zip(ranking.index, map(_share, ranking)))
 
-# %% ../../nbs/inside/cli/report.ipynb #76f57599
+# %% ../../nbs/inside/cli/report.ipynb #2811b2e7
 _SHAPE = "Look for a heap, such as a code for missing, or try more clusters."
 _TAILS = "Try --copula auto, --copula vine if the pairs differ, or more clusters."
 _PAIR = "Try more clusters, or exclude one column if the two say the same."
 _REMEDIES = {"tau": _PAIR, "joint low": _TAILS, "joint high": _TAILS}
-_WORDS = dict(log_likelihood="log-likelihood", n_parameters="parameters", aic="AIC", bic="BIC")
 
 
 def _fit(found: Findings) -> Iterator[_Markup]:
@@ -334,8 +339,9 @@ def _fit(found: Findings) -> Iterator[_Markup]:
         yield _table(["check", "columns", "data", "model, from", "to"], own.to_numpy())
         yield _tag("p", remedy)
 
-# %% ../../nbs/inside/cli/report.ipynb #43884944
-_FEWEST_ROWS, _MOST_ROWS = 5, 100  # in the table of unusual rows; the most also for flags
+# %% ../../nbs/inside/cli/report.ipynb #b7ec11f7
+_FEWEST_ROWS = 5  # in the table of unusual rows
+_MOST_ROWS = 100  # there, and in the table of flags
 _STABLE = 0.9
 
 
@@ -379,7 +385,7 @@ def _certainty(found: Findings) -> Iterator[_Markup]:
         each = _table(["", *table], table[pairs].itertuples())
         yield _tag("details", _tag("summary", "The tau of each pair"), each)
 
-# %% ../../nbs/inside/cli/report.ipynb #831a9a93
+# %% ../../nbs/inside/cli/report.ipynb #f722ad7b
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white }
@@ -404,7 +410,8 @@ figcaption, footer { color: #555; font-size: 13px }
 
 def page(found: Findings, file_name: str, warnings: Iterable[str]) -> bytes:
     "The report, as one file of HTML."
-    model, m = found.model, len(found.model.weights_)
+    model = found.model
+    m = len(model.weights_)
     title = f"{m} cluster{'s' * (m > 1)} in {file_name}"
     relevances = relevance(mixture_of(model), read_rows(model, found.X))
     ranking = relevances.sort_values(ascending=False, kind="stable")

@@ -23,7 +23,7 @@ from ..shell.schema import plain
 from . import format1, format2
 from .archive import atomic, decode, encode
 
-# %% ../../nbs/inside/storage/storage.ipynb #01a9f5e5
+# %% ../../nbs/inside/storage/storage.ipynb #854c9881
 _WHOLE_BEND = {"bend": partial(format2.RECORDS["bend"], step=1.0, origin=0.0)}
 _FORMATS: dict[int, Any] = {
     1: format1.RECORDS,
@@ -44,16 +44,15 @@ def _check_size(archive: zipfile.ZipFile) -> None:
         )
 
 
-def write_model(model: BaseMixture, file: IO[bytes], file_width: int | None = None) -> None:
-    "Write a fitted model to an open binary file. The command adds its table's `file_width`."
+def write_model(model: BaseMixture, file: IO[bytes], **reading: object) -> None:
+    "Write a fitted model to an open binary file. The command adds how it read its table."
     name = type(model).__name__
     if type(model) not in _ESTIMATORS.values():
         raise ValueError(f"Only {' and '.join(_ESTIMATORS)} can be saved, not {name}.")
     check_is_fitted(model, "weights_")
     fitted = {key: value for key, value in vars(model).items() if key.endswith("_")}
     fitted.pop("warnings_", None)
-    if file_width is not None:
-        fitted["file_width_"] = file_width
+    fitted |= reading
     parameters = model.get_params(deep=False)
     for key in {"kinds", "bounds"} & parameters.keys():
         if parameters[key] is not None:  # as an array, a Series would lose its keys

@@ -116,3 +116,9 @@ def decimal_marks(cells: np.ndarray) -> str:
     marked = [*islice((text for text in cells if "." in text or "," in text), 200)]
     read = {mark: np.isfinite(read_cells(marked, mark)[0]).sum() for mark in ".,"}
     return "".join(mark for mark in read if read[mark] == max(read.values()) > 0)
+
+# %% ../../../nbs/inside/cli/tables/cells.ipynb #3e0c90e4
+def may_be_choices(cells: np.ndarray) -> bool:
+    lists = [cell for cell in cells if "," in cell]
+    choice = r"([1-9]|1\d)\b(?!.*\b\1\b)"  # a number that does not come again
+    return bool(lists) and all(re.fullmatch(rf"(?:{choice}(?:, ?|$))+", cell) for cell in lists)

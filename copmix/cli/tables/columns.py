@@ -5,27 +5,27 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #fdd53d34
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #8704e633
 import csv
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from enum import StrEnum
 
 import numpy as np
 import pandas as pd
 
-from .cells import LIMITS, kind, read_cell
+from .cells import kind, may_be_choices, read_cell
 from .layout import Table
-from ...shell.jobs import warn
 from ...shell.schema import Schema
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #01e51ae5
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #0e406a2f
 _CURRENCY_SIGN = "[$£-¥฿₠-⃀]"
 
 
 def refusal(table: Table, k: int, i: int, problem: str) -> ValueError:
-    cell = table.column(k)[i]
+    cell = table.source.text[table.lines[i], k]
     start = repr(cell[:40]) + "..." * (len(cell) > 40)
     return ValueError(f"Line {table.lines[i]}, column {table.names[k]!r}: {start} {problem}")
 
@@ -33,9 +33,9 @@ def refusal(table: Table, k: int, i: int, problem: str) -> ValueError:
 def numbers(table: Table, k: int) -> np.ndarray:
     "The values of column k, with NaN where a cell is missing."
     cells = table.column(k)
-    if not table.mark(k):
+    if not (mark := table.mark(k)):
         i = next(i for i, cell in enumerate(cells) if "." in cell or "," in cell)
-        raise refusal(table, k, i, "could hold decimals or thousands. Give --decimal . or ,")
+        raise refusal(table, k, i, "may or may not hold decimals. Give --decimal . or ,")
     values, units = table.read(k)
     sized = np.isfinite(values) & ((values != 0) | (units != ""))
     if all(re.fullmatch(f"{_CURRENCY_SIGN}?", unit) for unit in {*units[sized]}):
@@ -47,54 +47,43 @@ def numbers(table: Table, k: int) -> np.ndarray:
             raise refusal(table, k, i, "is a formula with no stored value. Open and save the file.")
         ways = "Correct it, or see --missing, --categories, --exclude" + ", --header" * (i < 10)
         raise refusal(table, k, i, f"is not a number{unit and ' in '}{unit}. {ways}.")
+    dashes = table.source.text[table.lines, k] == "-"
+    if dashes.any() and "-" not in table.missing and re.search(_CURRENCY_SIGN, "".join(cells)):
+        raise refusal(table, k, dashes.argmax(), "may be zero. Write 0, or give --missing=-.")
+    grouped = pd.Series(cells).str.fullmatch(rf"-?\d+[^\d{mark}]\d{{3}}")
+    others = pd.Series(abs(values[~grouped]))
+    slips = grouped & (abs(values) > 100 * others.quantile(0.75))
+    if slips.any() and (others % 1).any() and not table.decimal:
+        problem = (
+            f"may have the wrong mark. Correct it, or give --decimal {mark} if it is thousands."
+        )
+        raise refusal(table, k, slips.argmax(), problem)
     return values
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #ac00761f
-_PREPOSITION = "of|at|on|in(?! date)|to|per|by|for|from|with|since|before|after|over|under"
-_CODE_NAME = r"^id\b|\b(id|code|zip|postcode|phone)$|^(subject|patient|participant|respondent)$"
-_NUMBER_NAME = r"(\b(no|nr|num|number|key|ref|serial)|#|\w{4}(id|nr|nummer))$"
-_ROW_NAME = r"^((row )?index|row|sample|case|record|account|unnamed 0)$"
-_DATE_NAME = r"\b(date|datetime|timestamp|datum|fecha)\b"
-_LABEL_NAME = r"\b(label|class|target|group|cluster)$"
-_RESULT_NAME = r"(cluster|(bootstrap_)?probability_\d+|unusual|typicality|stability)(_\d+)?"
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #5f828ca9
+_CODE = re.compile(r"-10*|-?(7+|8+|9+[6-9]?)(\.9+)?|-?(\d)\3\3+|-?3276[78]|65535|.*e\+[2-9]\d")
+_FAR = 4  # from 5 to 9
+_FEW_ROWS = 20
 
 
-def key(name: str) -> str:
-    "A name without the differences that nobody means."
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().lstrip("'").split())
+def find_codes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    "The values that are codes for a missing value, and those that are unclear."
+    distinct, counts = np.unique(values[abs(values) < 1e300], return_counts=True)  # no overflow
+    ends = [x for x in (*distinct[:4], *distinct[-4:]) if _CODE.fullmatch(f"{x:.10g}")]
+    is_digit = (distinct > 0) & (distinct < 10)
+    suspect = np.isin(distinct, ends) & ~(is_digit & (counts == 1))  # a lone 8 is a large count
+    if len(rest := distinct[~suspect]) < 2:
+        return distinct[:0], distinct[:0]
+    outside = np.maximum(rest[0] - distinct, distinct - rest[-1])
+    far = outside >= max(_FAR, np.ptp(rest) * max(1, _FEW_ROWS / counts.sum()))
+    negative = (distinct < 0) & (rest[0] >= 0) & (len(rest) > 2)
+    digits = is_digit & (outside > 0) & far[is_digit].any()
+    may_be_ratings = 3 * counts[digits].sum() >= counts.sum() or not far[digits].all()
+    is_code = (far | negative & (outside >= _FAR)) & ~(digits & may_be_ratings)
+    is_odd = (digits | negative | (distinct > 900)) & (outside > 0) & (counts > 2)
+    return distinct[is_code], distinct[is_odd & ~is_code]
 
-
-def _words(table: Table, k: int) -> str:
-    "The words in the name of column k, unless they are a phrase."
-    name = table.headings[k] or ("index" if table.header and k == 0 else "")
-    words = key(re.sub(r"(?<=[a-z])(?=[A-Z])|[^\w#]|_", " ", name))
-    return re.sub(f"^(?!(id|date|year) of ).+ ({_PREPOSITION}) .+(?<! id)$", "", words)
-
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #c558b722
-_MANY = 10  # rows or neighbours, below which a pattern may be chance
-
-
-def _signs(words: str, values: pd.Series) -> int:
-    distinct, coded = np.unique(values), re.search(_CODE_NAME, words)
-    possible = coded or values.is_unique and values.min() >= 0
-    if (n := len(distinct)) < 3 or (values % 1).any() or not possible:
-        return 0
-    position, neighbours = (distinct - distinct[0]) / np.ptp(distinct), sum(np.diff(distinct) == 1)
-    even = abs(position - np.linspace(0, 1, n)).max() < 1.36 / np.sqrt(n)
-    one_length = len(f"{distinct[0]:.0f}") == len(f"{distinct[-1]:.0f}")
-    rising = len(values) >= _MANY and values.is_monotonic_increasing
-    counting = neighbours >= 0.9 * (n - 1)
-    telling = counting or neighbours >= _MANY or one_length and distinct[0] >= 1e7
-    if coded:
-        return 1 + bool(telling or rising or even or values.is_unique or distinct[0] >= 1000)
-    if re.search(f"{_NUMBER_NAME}|{_ROW_NAME}", words):
-        return 1 + bool(telling or rising or even and (one_length or " number" not in words))
-    if telling:
-        return 1 + (counting or rising)
-    narrow = np.ptp(distinct) < distinct[0] / 10
-    return 1 + narrow if rising and even and one_length and n >= 3 * _MANY else 0
-
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #5c10d5b5
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #6d4f4797
 class Reason(StrEnum):
     "Why a column is not clustered, in the words of the summary."
 
@@ -103,103 +92,99 @@ class Reason(StrEnum):
     WEIGHTS = "weights"
     DESCRIBED = "described"
     RESULT = "an earlier result"
-    BESIDE = "beside the table"
+    EMPTY = "empty"
+    CONSTANT = "constant"
     TEXT = "text"
     DATES = "dates"
-    STAMPS = "dates as numbers"
-    TIMES = "times of day or durations"
-    MIXED = "mixed units or text"
+    CHOICES = "ticked choices"
     FORMULAS = "formulas with no stored value"
-    LABELS = "labels"
+    BESIDE = "beside the table"
+    NAMED = "by its name"
     CODES = "codes"
-    EMPTY = "empty"
-    FEW = "at most two values"
+    TWO = "two values"
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #b157f9e6
-_WORDY = Reason.TEXT, Reason.DATES, Reason.EMPTY  # such a column has no numbers to lose
-_DATE = re.compile(r"\d+[-/. ](\d+|[A-Za-z]{3})[-/. ]\d\d|\d\d?:\d\d ?[AaPp]")
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #5afe8c40
+_DATE = r"\d+[-/. ](\d+|[A-Za-z]{3})[-/. ]\d\d|\d\d?:\d\d ?[AaPp]"
+_STAMP = r"(19|20)\d\d(0\d|1[012])[0-3]\d([.,]0)?"
+_MANY = 10  # different amounts, which ranks such as 1st, 2nd and 3rd seldom reach
+
+
+def says_yes_or_no(cells: Iterable[str]) -> bool:
+    answers = {cell.lower() for cell in cells} - {""}
+    return answers in ({"yes", "no"}, {"y", "n"}, {"true", "false"}, {"t", "f"})
 
 
 def _reason_in_form(cells: list[str]) -> Reason:
+    if says_yes_or_no(cells):
+        return Reason.TWO
     kinds = Counter(map(kind, cells))
     if 2 * kinds["number"] >= len(cells):
-        return Reason.NONE
-    units = {read_cell(cell, mark).unit for cell in cells for mark in ".,"} - {""}
+        return Reason.DATES if all(re.fullmatch(_STAMP, cell) for cell in cells) else Reason.NONE
     if 2 * sum(cell.startswith("=") for cell in cells) > len(cells):
         return Reason.FORMULAS
-    if all(map(_DATE.match, cells)):
+    if all(re.match(_DATE, cell) for cell in cells):
         return Reason.DATES
-    if kinds.keys() <= {"number", "quantity"} and len(units) <= 1:
-        return Reason.TIMES if "time" in units else Reason.NONE
+    units = {read_cell(cell, mark).unit for cell in cells for mark in ".,"} - {""}
+    in_one_unit = kinds.keys() <= {"number", "quantity"} and len(units) <= 1
     forms = {re.sub(r"[\d.,\s]", "", cell) for cell in cells}
-    amounts = {cell for cell in cells if re.fullmatch(r"\W?\d[^-]*|\w+ ?\d+[.,][\d.,]+", cell)}
-    mixed = len(forms) <= 4 and len(amounts) > min(_MANY, len(cells) / 2)  # unlike 1st, 2nd, 3rd
-    return Reason.MIXED if mixed else Reason.TEXT
+    amounts = {cell for cell in cells if re.fullmatch(r"\W?\d[^-]*|\w+ \d+[.,][\d.,]+", cell)}
+    in_few_forms = len(forms) <= 4 and len(amounts) > min(_MANY, len(cells) / 2)
+    return Reason.NONE if in_one_unit or in_few_forms else Reason.TEXT
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #f8d08a9d
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #a7776ae6
+_RESULT_NAME = r"(cluster|(bootstrap_)?probability_\d+|unusual|typicality|stability)(_\d+)?"
+_LABEL_NAME = "label|target|class|cluster|group|year|date"
+_CODE_NAME = "id|index|row|no|nr|code|zip|postcode|phone|subject|patient|participant|respondent"
+
+
+def key(name: str) -> str:
+    "A name without the differences that nobody means."
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().lstrip("'").split())
+
+
+def _words(table: Table, k: int) -> str:
+    "The words in the name of column k. pandas gives its index no name."
+    name = table.headings[k] or ("index" if table.header and k == 0 else "")
+    return key(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]", " ", name))
+
+
 def left_out(table: Table, k: int) -> Reason:
     "Why column k is not clustered by default."
-    column, words = table.column(k), _words(table, k)
     if re.fullmatch(_RESULT_NAME, table.names[k]) and "probability_0" in str(table.names[: k + 2]):
         return Reason.RESULT  # elsewhere, such a name is the user's own
+    column = table.column(k)
     if not (cells := [cell for cell in column[column != ""][:1000] if kind(cell) != "missing"]):
         return Reason.EMPTY
-    if reason := _reason_in_form(cells):
-        return reason
     if not table.own[k] or table.header and not table.headings[k] and (column == "").mean() > 1 / 2:
         return Reason.BESIDE
+    if re.fullmatch(_LABEL_NAME, words := _words(table, k)):
+        return Reason.NAMED
+    if may_be_choices(column) and table.mark(k) != ",":
+        return Reason.CHOICES if table.mark(k) else Reason.NONE  # `numbers` will ask for the mark
+    if reason := _reason_in_form(cells):
+        return reason
     values = pd.Series(table.read(k)[0]).loc[np.isfinite]
-    date = r"(19|20)\d\d" if "year" in words.split() else r"(19|20)\d\d(0\d|1[012])[0-3]\d"
-    dated = re.search(_DATE_NAME, words) and (values.min() >= 1900 or values.diff().min() > 0)
-    if dated or all(re.fullmatch(rf"{date}([.,]0)?", cell) for cell in cells):
-        return Reason.STAMPS
-    if not (values % 1).any():
-        few = values.nunique() <= min(20, len(values) - 1) and np.ptp(values) < 100
-        if few and re.search(_LABEL_NAME, words):
-            return Reason.LABELS
-        if re.search(r"(?m)^(0\d+|\d{16,})$", "\n".join(cells)) or _signs(words, values) > 1:
-            return Reason.CODES
-    return Reason.FEW if values.nunique() <= 2 else Reason.NONE
+    counts_rows = values.is_unique and values.sort_values().diff()[1:].eq(1).mean() >= 0.9
+    has_code_name = re.fullmatch(f"{_CODE_NAME}|id .+|.+ id|(zip|postal) code|unnamed 0", words)
+    has_code_digits = re.search(r"(?m)^(0\d+|\d{16,})$", "\n".join(cells))
+    n = len({*values} - {*find_codes(values.to_numpy())[0]})
+    if not (values % 1).any() and (counts_rows and n > 2 or has_code_name or has_code_digits):
+        return Reason.CODES
+    return {1: Reason.CONSTANT, 2: Reason.TWO}.get(n, Reason.NONE)
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #3cd41484
-_CODE = re.compile(r"-10*|-?(7+|8+|9+[6-9]?)(\.9+)?|-?(\d)\3\3+|-?3276[78]|65535|.*e\+[2-9]\d")
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #7f9b37ad
+def is_doubtful(table: Table, k: int, values: pd.Series) -> bool:
+    "Whether column k, which gave these values, may be no measurement."
+    units = {*table.read(k)[1]} - {""}
+    has_word = re.search(rf"\b({_LABEL_NAME}|code|no|nr)$", _words(table, k))
+    is_long = values.is_unique or values.median() >= 1000
+    like_codes = has_word or is_long and not units and (values % 100).any()
+    rest = values[values != values.mode()[0]]
+    has_heap = len(values) - len(rest) > 2 and rest.nunique() > _MANY
+    is_far = has_heap and abs(rest - values.mode()[0]).min() >= np.ptp(rest)
+    return bool(like_codes and not (values % 1).any() or "time" in units or is_far)
 
-
-def _missing_codes(values: np.ndarray) -> list[str]:
-    distinct, counts = np.unique(values[abs(values) < 1e300], return_counts=True)  # no overflow
-    rank = np.minimum(np.arange(len(distinct)), np.arange(len(distinct))[::-1])
-    coded = rank < 4
-    coded[coded] = [bool(_CODE.fullmatch(f"{x:.10g}")) for x in distinct[coded]]
-    coded &= (counts > 1) | (distinct < 0) | (distinct > 9)  # a lone 8 is just a large count
-    heaped = (rank == 0) & (counts > 2) & (len(distinct) > _MANY)
-    if len(rest := distinct[~coded & ~heaped]) < 2:
-        return []
-    outside = np.maximum(rest[0] - distinct, distinct - rest[-1])
-    far = outside >= max(4, np.ptp(rest) * max(1, 2 * _MANY / counts.sum()))
-    odd = ((distinct < 0) & (rest[0] >= 0) & (len(rest) > 2)) | ((distinct > 900) & (counts > 2))
-    return [f"{x:.10g}" for x in distinct[far | (coded & odd & (outside > 0))]]
-
-
-def measurements(table: Table, k: int, guessed: bool) -> np.ndarray:
-    "The numbers of a column that is used, with a warning for each doubt about them."
-    values, name = numbers(table, k), f"Column {table.names[k]!r}"
-    if codes := ",".join(_missing_codes(values)):
-        warn(f"{name} has {codes} apart from the rest. If it is no value, give --missing={codes}.")
-    cells, written = table.column(k), table.source.text[table.lines, k]
-    if limits := [cell for cell in cells if cell.startswith(LIMITS)]:
-        warn(f"{name} has limits such as {limits[0]!r} ({len(limits):,} in all), read as numbers.")
-    if "-" in written and "-" not in table.missing and re.search(_CURRENCY_SIGN, "".join(cells)):
-        warn(f"{name} has dashes, read as missing. Write 0 if they are zeros, or give --missing=-.")
-    grouped = pd.Series(cells).str.contains(".,".replace(table.mark(k), ""), regex=False)
-    others = pd.Series(abs(values[~grouped]))
-    slips = grouped & (abs(values) > 100 * others.quantile(0.75))
-    if slips.any() and (others % 1).any():
-        warn(f"{name} has {cells[slips][0]!r}, read as thousands. If it is not, correct its mark.")
-    if guessed and _signs(_words(table, k), pd.Series(values).dropna()):
-        warn(f"{name} is clustered, but may hold identifiers. If so, --exclude it.")
-    return values
-
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #5ae1dd4e
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #0996defd
 def _matches(table: Table, name: str) -> list[int]:
     "The columns whose heading is this name, or else differs from it only as keys allow."
     exact = [k for k, heading in enumerate(table.headings) if heading == name]
@@ -223,36 +208,36 @@ def listed(table: Table, text: str | None) -> list[int]:
     places = {str(k + 1): k for k in range(len(names)) if str(k + 1) not in names}
     return list(dict.fromkeys(places[x] if x in places else _find(table, x) for x in items if x))
 
-
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #70d8eb8b
 def choose(
-    table: Table, wanted: list[int], excluded: list[int], most: int, settled: dict | None = None
+    table: Table, wanted: list[int], settled: dict[int, Reason], most: int
 ) -> dict[int, Reason]:
     "Every column, with the reason against it, if any. The wanted ones come first."
-    reasons, used = {}, 0
-    for k in dict.fromkeys([*wanted, *range(len(table.names))]):
-        if settled and k in settled:  # by another flag
-            reasons[k] = settled[k]
-        elif wanted or k in excluded:
-            reasons[k] = Reason.NONE if k in wanted and k not in excluded else Reason.NOT_CHOSEN
+    reasons = dict.fromkeys(wanted, Reason.NONE)
+    judged: Counter[Reason] = Counter()
+    for k in range(len(table.names)):
+        if k in settled or wanted or judged[Reason.NONE] > most:
+            reasons[k] = settled.get(k, reasons.get(k, Reason.NOT_CHOSEN))
         else:
-            reasons[k] = reason = left_out(table, k)
-            if reason not in (Reason.NONE, *_WORDY):
-                remedy = "To use it, list it with the others in --columns, or in --categories."
-                warn(f"Column {table.names[k]!r} is left out: {reason}. {remedy}")
-        if (used := used + (not reasons[k])) > most:
-            raise ValueError(f"This method takes {most} columns at most. Choose with --columns.")
+            reasons[k] = left_out(table, k)
+            judged[reasons[k]] += 1
+    if judged[Reason.TWO] > judged[Reason.NONE]:
+        reasons |= {k: Reason.NONE for k in reasons if reasons[k] == Reason.TWO}
+    if [*reasons.values()].count(Reason.NONE) > most:
+        raise ValueError(f"This method takes {most} columns at most. Choose with --columns.")
     return reasons
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #b1f9077d
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #9e32a17a
 def for_model(table: Table, schema: Schema, wanted: list[int], excluded: list[int]) -> list[int]:
     "The columns that the model needs, in its order."
-    names, d, width = schema.text_names, len(schema.kinds), schema.file_width
+    names = schema.text_names
+    d = len(schema.kinds)
+    width = schema.file_width
     if not wanted and names and (table.header or width == len(table.names)):
         wanted = [_find(table, name) for name in names]
     elif not wanted and not width and all(name.startswith("column ") for name in names):
-        others = [*_WORDY, Reason.STAMPS, Reason.RESULT, Reason.BESIDE]
-        others += [Reason.CODES, Reason.LABELS] if table.header else []
-        wanted = [k for k in range(len(table.names)) if left_out(table, k) not in others]
+        numeric = [Reason.NONE, Reason.CONSTANT, Reason.TWO] + [Reason.CODES] * (not table.header)
+        wanted = [k for k in range(len(table.names)) if left_out(table, k) in numeric]
     if len(wanted := [k for k in dict.fromkeys(wanted) if k not in excluded]) != d:
         needs = f"The model takes {d} columns ({', '.join(names) or 'unnamed'})"
         raise ValueError(f"{needs}, and it is not clear which these are. Give --columns, in order.")

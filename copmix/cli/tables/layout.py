@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #34f81ff0
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #94947a4b
 import re
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
@@ -17,11 +17,17 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
-from .cells import MISSING, decimal_marks, kind, read_cell, read_cells
+from copmix.cli.tables.cells import (
+    MISSING,
+    decimal_marks,
+    kind,
+    may_be_choices,
+    read_cell,
+    read_cells,
+)
 from .read import SAMPLE, Source, import_openpyxl
-from ...shell.jobs import warn
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #22c7fc88
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #c37f0e1d
 _WIDE = 100  # columns that are enough to show the layout of a wide file
 _HUGE = 1e50  # larger values are text, or no use in finding the layout
 _CHANCE_IF_ASKED = 0.003  # that a line of data is so round that we ask about it
@@ -36,6 +42,7 @@ class Table:
     headings: list[str]  # the names as written, which may be empty or repeated
     decimal: str | None
     missing: frozenset[str]  # the user's own codes for a missing cell, in lower case
+    summaries: Sequence[int] = ()  # the lines that were set aside
 
     @cached_property
     def names(self) -> list[str]:
@@ -49,7 +56,8 @@ class Table:
 
     def column(self, k: int) -> np.ndarray:
         "The text of column k on each line of data; empty where the cell is missing."
-        cells, missing = self.source.text[self.lines, k], MISSING | self.missing
+        cells = self.source.text[self.lines, k]
+        missing = MISSING | self.missing
         return np.array(["" if cell.lower() in missing else cell for cell in cells], object)
 
     def meets(self, ref: str) -> bool:
@@ -60,12 +68,20 @@ class Table:
     @cached_property
     def usual_mark(self) -> str:
         "The decimal mark that the user gave or the columns agree on, if any."
-        shown = {*map(decimal_marks, self.source.text[self.lines, :_WIDE].T)} & {".", ","}
+        columns = self.source.text[self.lines, :_WIDE].T
+        shown = {decimal_marks(cells) for cells in columns if not may_be_choices(cells)} & {
+            ".",
+            ",",
+        }
         return self.decimal or (shown.pop() if len(shown) == 1 else "")
 
     def mark(self, k: int) -> str:
         "The decimal mark of column k; empty if nothing shows it."
-        cells, sep = self.source.text[self.lines, k], self.source.sep
+        cells = self.source.text[self.lines, k]
+        sep = self.source.sep
+        if may_be_choices(cells):
+            has_three = any(cell.count(",") > 1 for cell in cells)
+            return "." if has_three else self.usual_mark or ("," if sep == ";" else "")
         if (marks := self.decimal or decimal_marks(cells) or ".") != ".,":
             return marks
         points = sep != ";" and all("." in cell for cell in self.column(k) if cell)
@@ -79,21 +95,22 @@ class Table:
         codes = [read_cell(code, ".").value for code in self.missing if kind(code) == "number"]
         return np.where(np.isin(values, codes), np.nan, values), units
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #e9b5d43c
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #25780ddc
 def free_names(names: list[str], taken: Container[str], first: int = 1) -> list[str]:
     "The names, all with the first numeric suffix that keeps them clear of those taken."
     suffixed = ([f"{name}_{n}" if n > 1 else name for name in names] for n in count(first))
     return next(new for new in suffixed if not any(name in taken for name in new))
 
 
-def name_lines(lines: np.ndarray | list[int]) -> str:
+def name_lines(lines: np.ndarray | Sequence[int]) -> str:
     more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
     return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #7f1459eb
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #06f85441
 def _own_columns(text: np.ndarray) -> np.ndarray:
     filled = text != ""
-    heights, lengths = filled.sum(axis=0), filled.sum(axis=1)
+    heights = filled.sum(axis=0)
+    lengths = filled.sum(axis=1)
     used = filled[lengths > 1].any(axis=0) | (heights == heights.max())
     numeric = np.array([*map(kind, text[lengths.argsort(kind="stable")[-1]])]) == "number"
     added = np.cumsum((text[:SAMPLE] == "probability_0").any(axis=0)) > 0
@@ -101,17 +118,18 @@ def _own_columns(text: np.ndarray) -> np.ndarray:
     sizes = np.bincount(blocks, heights * (1 + 2 * numeric) * (used & ~added))
     return used & (blocks == sizes.argmax())
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #e444fb51
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #8b5565df
 def _sketch(cells: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     "The values and the words of the numeric columns, each with NaN in place of other cells."
     kinds = cells.map(kind)
-    numbers, quantities = kinds == "number", kinds == "quantity"
+    numbers = kinds == "number"
+    quantities = kinds == "quantity"
     values = numbers | (quantities & ((quantities.sum() > 1) | ~numbers.any()))
     words = ~values & (kinds != "missing")
     numeric = values.any() & (2 * values.sum() >= words.iloc[len(cells) // 2 :].sum())
     return cells.where(values).loc[:, numeric], cells.where(words).loc[:, numeric]
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #49bc136d
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #d8da2ba8
 def _is_series(numbers: np.ndarray) -> bool:
     steps = np.diff(numbers)
     counting = numbers.tolist() in ([0, 1], [0, 1, 2], [1, 2, 3])
@@ -120,10 +138,16 @@ def _is_series(numbers: np.ndarray) -> bool:
     return bool(counting or even or years)
 
 
+def _names_or_data(line: int) -> ValueError:
+    return ValueError(f"Is line {line} names or data? Say --header {line} or --header 0.")
+
+
 def _numbers_header(rows: np.ndarray, line: int) -> int:
     x = pd.DataFrame([read_cells(cells, decimal_marks(cells)[:1] or ".")[0] for cells in rows.T]).T
     x = x.where(abs(x) < _HUGE).dropna(axis=1, subset=[0])
-    first, low, high = x.loc[0], x[1:].min(), x[1:].max()
+    first = x.loc[0]
+    low = x[1:].min()
+    high = x[1:].max()
     series = _is_series(first.to_numpy()) and not any(map(_is_series, x[1:2].to_numpy()))
     whole, all_whole = (not re.search(r"\d[.,]\d", " ".join(part.flat)) for part in (rows[0], rows))
     if series and whole and ("text" in map(kind, rows[0]) or not all_whole):
@@ -131,22 +155,30 @@ def _numbers_header(rows: np.ndarray, line: int) -> int:
     multiples = [(x / step).round(9) % 1 == 0 for step in (0.1, 1, 5, 10, 25)]
     rounder = any(on.loc[0].all() and on.mean().prod() < _CHANCE_IF_ASKED for on in multiples)
     far = ((first < 2 * low - high) | (first > 2 * high - low)).mean() > 1 / 2
-    rising, outer = x.diff(axis=1).min(axis=1) > 0, abs(x.rank(pct=True).loc[0] - 1 / 2) > 0.45
+    rising = x.diff(axis=1).min(axis=1) > 0
+    outer = abs(x.rank(pct=True).loc[0] - 1 / 2) > 0.45
     odd = rounder or far or rising[0] and rising.mean() < 1 / 3 and outer.all()
     if series or odd and len(x) > 10 and first.nunique() == len(first) > 1:
-        raise ValueError(f"Is line {line} names or data? Say --header {line} or --header 0.")
+        raise _names_or_data(line)
     return 0
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #7354ad70
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #a1a908c1
 def _find_header(text: np.ndarray, values: pd.DataFrame, words: pd.DataFrame) -> int:
     "The line with the names, or 0 if there is none."
     top = values.index
     if outputs := [line for line in top if "probability_0" in text[line]]:
         return outputs[0]  # copmix wrote this file
+    if len(top) > 2 and "ImportId" in str(text[top[2]]):
+        return top[0]
     filled = pd.Series(1 + (text[top, 1:] != "").sum(axis=1), top)  # row names need no heading
     if values.empty:
-        return top[np.argmax(filled > filled.median() / 2)]
-    counts, named, merit = values.count(axis=1), words.count(axis=1), words.nunique(axis=1) + filled
+        line = top[np.argmax(filled > filled.median() / 2)]
+        if (text[top[top > line]] == text[line])[:, text[line] != ""].any(axis=0).mean() > 1 / 2:
+            raise _names_or_data(line)
+        return line
+    counts = values.count(axis=1)
+    named = words.count(axis=1)
+    merit = words.nunique(axis=1) + filled
     start = top[np.argmax(counts > counts[counts > 0].median() / 2)]
     able = (top < start) & (named > counts) & (2 * named >= words.shape[1])
     able &= filled >= min(filled[start], 2)
@@ -154,10 +186,17 @@ def _find_header(text: np.ndarray, values: pd.DataFrame, words: pd.DataFrame) ->
     firsts = [i for i in best if i - 1 not in best or re.search("^#|:$", text[i - 1, 0])]
     return firsts[-1] if firsts else _numbers_header(text[top[top >= start], :_WIDE], start)
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #737b639a
-def _second_lines(values: pd.DataFrame, words: pd.DataFrame) -> pd.Index:
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #b3abc2d9
+def _further_lines(
+    text: np.ndarray, values: pd.DataFrame, words: pd.DataFrame, header: int
+) -> list:
+    "The header, and the other lines that belong to it."
     wordy = words.map(lambda word: not re.search(r"\d|^inf$", word), "ignore").eq(True)
-    return values.index[wordy.any(axis=1) & (values.isna() | (values == "1")).all(axis=1)]
+    is_wordy = wordy.any(axis=1) | (words.count(axis=1) > 1)
+    is_wordy |= pd.Series(text[:, 0])[words.index].str.contains("ImportId")
+    has_value = (values.notna() & (values != "1")).any(axis=1)
+    in_data = (has_value & (values.index > header)).cummax()
+    return [header, *values.index[is_wordy & ~has_value & ~in_data]]
 
 
 def _headings(text: np.ndarray, header: int, second: Container[int]) -> np.ndarray:
@@ -171,7 +210,7 @@ def _headings(text: np.ndarray, header: int, second: Container[int]) -> np.ndarr
     repeats = pd.Index(lower).duplicated(keep=False)
     return np.where(spans, np.where(repeats, groups + " " + lower, lower), groups)
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #b2a02957
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #38decd5d
 _COMMON = 0.05  # of a column's cells
 
 
@@ -179,9 +218,12 @@ def _evidence(row: np.ndarray, body: np.ndarray) -> tuple[bool, float]:
     "Whether the row matches the body, and the chance of so good a match."
     if not (shown := ~np.isnan(row) & (np.isfinite(body).sum(axis=0) > 1)).any():
         return False, 1
-    row, body = row[shown], body[:, shown]
+    row = row[shown]
+    body = body[:, shown]
     digit = np.array([10.0 ** int(Decimal(f"{x:.10g}").as_tuple().exponent) for x in row])
-    n, mean, sd = np.isfinite(body).sum(axis=0), np.nanmean(body, 0), np.nanstd(body, 0, ddof=1)
+    n = np.isfinite(body).sum(axis=0)
+    mean = np.nanmean(body, 0)
+    sd = np.nanstd(body, 0, ddof=1)
     moments = np.array([n * mean, mean, sd, sd**2, sd / np.sqrt(n), np.nanstd(body, 0)])
     _, lower, median, upper, top = quartiles = np.nanquantile(body, [0, 0.25, 0.5, 0.75, 1], axis=0)
     total = (row > top) & (abs(n * mean - row) < digit * np.sqrt(n))
@@ -193,15 +235,18 @@ def _evidence(row: np.ndarray, body: np.ndarray) -> tuple[bool, float]:
     chance = (digit / (digit + spread))[matched & rare].prod() * 10.0 ** (~matched).sum()
     return bool(matched.mean() > 1 / 2 or total.any()), chance
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #f2c2ed8e
-_CHANCE, _CHANCE_IF_LABELLED = 1e-4, 0.1
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #83f461f1
+_CHANCE = 1e-4
+_CHANCE_IF_LABELLED = 0.1
 _DEPTH = 12  # lines at either end that may be summaries
 _LONG = 20_000  # lines; a longer table is searched for one summary at each end
 _LABEL = r"(?i)\W*(grand )?(total[es]?|sum|summe|mean|average|median|gesamt|mittelwert|moyenne)\b"
 
 
 def _subtotals(values: np.ndarray) -> list[int]:
-    found, start, sums = [], 0, np.nancumsum(np.r_[0 * values[:1], values[:_LONG]], axis=0)
+    found = []
+    start = 0
+    sums = np.nancumsum(np.r_[0 * values[:1], values[:_LONG]], axis=0)
     for i, row in enumerate(values[:_LONG]):
         adds_up = (abs(sums[i] - sums[start] - row) < 1e-3 * abs(row)).sum()
         if 2 * adds_up > np.isfinite(row).sum() and _evidence(row, values[start:i])[1] < 1e-3:
@@ -225,29 +270,25 @@ def _without_summaries(table: Table, text: np.ndarray, numeric: pd.Index) -> Tab
     numeric = numeric[: 10 if len(table.lines) < _LONG else 2]
     values = np.reshape([table.read(k)[0] for k in numeric], (-1, len(table.lines))).T
     values[abs(values) > _HUGE] = np.nan
-    refs = [x.get("ref") for x in table.source.tables.values() if x.get("totalsRowCount") == "1"]
+    refs = [x.attrib["ref"] for x in table.source.tables.values() if x.get("totalsRowCount") == "1"]
     totals = [int(re.findall(r"\d+", ref)[-1]) for ref in refs if table.meets(ref)]
     rows = np.flatnonzero(~np.isin(table.lines, totals))
     rows = np.delete(rows, _subtotals(values[rows]))
     for _ in "closing", "opening":
         rows = np.delete(rows, _closing(values[rows], labelled[rows]))[::-1]
-    if len(aside := np.delete(table.lines, rows)):
-        warn(f"Set aside as a summary: {name_lines(aside)}. To cluster them, give --keep-rows.")
-    lines = table.lines[rows]
-    place = np.cumsum(table.source.widths >= 0)[lines]  # a row may take several lines
-    apart = place - place[0] > np.arange(len(lines))
-    strays = apart & (apart.sum() <= min(_DEPTH, len(lines) / 4))
-    strays[[0, -1]] |= labelled[rows[[0, -1]]]
-    if strays.any():
-        warn(f"Clustered, but may be no data: {name_lines(lines[strays])}. Delete, or --keep-rows.")
-    return replace(table, lines=lines)
+    for i in rows[[0, -1]]:
+        if labelled[i]:
+            doubt = f"Line {table.lines[i]} is labelled as a summary, but does not add up."
+            raise ValueError(f"{doubt} Delete it, or give --keep-rows if it is data.")
+    return replace(table, lines=table.lines[rows], summaries=np.delete(table.lines, rows).tolist())
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #046731fb
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #11fca193
 def _data_lines(text: np.ndarray, header: int, after: int) -> np.ndarray:
     "The lines after this one, less empty lines, repeats of the header, remarks and footnotes."
     filled = (text != "").sum(axis=1)
     data = ((text != "") & (text != text[header])).any(axis=1) & (np.arange(len(text)) > after)
-    first, one_column = text[:, np.argmax((text != "").any(axis=0))], filled.max() == 1
+    first = text[:, np.argmax((text != "").any(axis=0))]
+    one_column = filled.max() == 1
     levels = {*first[data & (filled > 1)]}
     for i in np.flatnonzero(data & (filled == 1) & (first != "")):
         remark = first[i].startswith(("# ", "```")) if one_column else not first[i][0].isdigit()
@@ -269,12 +310,13 @@ def _line_up(source: Source, header: int, lines: np.ndarray) -> None:
     source.cells[header] = row + [""] * (source.cells.shape[1] - len(row))
     source.text[header] = [cell.strip() for cell in source.cells[header]]
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #3498da4d
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #769564b4
 def find_table(
     source: Source, header: int | None, decimal: str | None, missing: list, keep_rows: bool = False
 ) -> Table:
     "The table among a file's cells. Whatever is None is worked out."
-    own, widths = _own_columns(source.text), source.widths
+    own = _own_columns(source.text)
+    widths = source.widths
     text = source.text if own.all() else np.where(own, source.text, "")
     blank = (text == "").all(axis=1)
     if not len(top := np.flatnonzero(~blank)[:SAMPLE]):
@@ -283,9 +325,10 @@ def find_table(
     header = int(_find_header(text, values, words)) if header is None else header
     if header and (header >= len(text) or blank[header]):
         raise ValueError(f"There are no names on line {header}. Check --header.")
-    second = _second_lines(values, words) if header else []
-    if not len(lines := _data_lines(text, header, after=header + (header + 1 in second))):
-        raise ValueError("There are no rows of data below the header.")
+    further = _further_lines(text, values, words, header) if header else [0]
+    if not len(lines := _data_lines(text, header, after=max(further))):
+        problem = f"Read as {source.encoding}, the file has nothing below its header."
+        raise ValueError(f"{problem} Check --encoding and --header.")
     if header:
         _line_up(source, header, lines)
     width = widths[header] if header else np.bincount(widths[lines]).argmax()
@@ -296,6 +339,6 @@ def find_table(
             f"around a cell that contains {source.sep!r}, or check --sep and --header."
         )
     width = max(width, 1 + np.flatnonzero((source.text[lines] != "").any(axis=0))[-1])
-    names = [" ".join(name.split()) for name in _headings(source.text, header, second)[:width]]
+    names = [" ".join(name.split()) for name in _headings(source.text, header, further)[:width]]
     table = Table(source, header, lines, own, names, decimal, frozenset(map(str.lower, missing)))
     return table if keep_rows else _without_summaries(table, text, values.columns)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/inside/cli/tables/read.ipynb #3739a3a1
+# %% ../../../nbs/inside/cli/tables/read.ipynb #4aa07bd2
 import csv
 import io
 import re
@@ -16,8 +16,9 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import islice, repeat
 from pathlib import Path
-from typing import Any
-from xml.etree.ElementTree import fromstring
+from types import ModuleType
+from typing import TYPE_CHECKING
+from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 from charset_normalizer import from_bytes
@@ -25,9 +26,15 @@ from tqdm import tqdm
 
 from .cells import kind
 
-# %% ../../../nbs/inside/cli/tables/read.ipynb #6eb18996
+if TYPE_CHECKING:
+    from openpyxl.cell import ReadOnlyCell
+    from openpyxl.worksheet.worksheet import Worksheet
+
+# %% ../../../nbs/inside/cli/tables/read.ipynb #72bd89c6
 SAMPLE = 200  # lines that decide the separator, the sheet and the header
-_MAX_BYTES, _MAX_LINES, _MAX_CELLS = 500_000_000, 2_000_000, 100_000_000
+_MAX_BYTES = 500_000_000
+_MAX_LINES = 2_000_000
+_MAX_CELLS = 100_000_000
 _TOO_LARGE = (
     f"The limits are {_MAX_BYTES // 10**6} MB, {_MAX_LINES:,} lines and {_MAX_CELLS:,} cells, "
     "empty ones included. Fit a sample, then predict the rest in parts."
@@ -44,9 +51,9 @@ class Source:
     newline: str = "\n"
     quoted: bool = False  # whether the first cell is in quotation marks
     sheet: str = ""
-    workbook: bytes = b""
+    workbook: zipfile.ZipFile | None = None
     part: str = ""  # the sheet's file in the workbook, which is a zip archive
-    tables: dict[str, Any] = field(default_factory=dict)  # the XML of those declared, by file
+    tables: dict[str, Element] = field(default_factory=dict)  # the XML of those declared, by file
 
     @cached_property
     def text(self) -> np.ndarray:
@@ -55,11 +62,12 @@ class Source:
         text[self.cells == " -   "] = "0"
         return self.cells if (text == self.cells).all() else text  # to save memory
 
-# %% ../../../nbs/inside/cli/tables/read.ipynb #e00ffc0a
+# %% ../../../nbs/inside/cli/tables/read.ipynb #b7bf2f0d
 def _rectangle(rows: Iterable[tuple[int, list[str]]]) -> tuple[np.ndarray, np.ndarray]:
     "The cells and widths of rows that come with their lines."
     flat: list[str] = []
-    widths, width = [-1], 1
+    widths = [-1]
+    width = 1
     for line, row in progress(rows, "reading"):
         widths += [-1] * (line - len(widths)) + [len(row)]
         width = max(width, len(row))
@@ -70,20 +78,17 @@ def _rectangle(rows: Iterable[tuple[int, list[str]]]) -> tuple[np.ndarray, np.nd
     cells[np.arange(width) < np.c_[widths]] = np.array(flat, object)
     return cells, np.array(widths)
 
-# %% ../../../nbs/inside/cli/tables/read.ipynb #f04bb0bd
+# %% ../../../nbs/inside/cli/tables/read.ipynb #00906619
 _ENCODINGS = "ascii utf_8 utf_16 utf_16_le utf_16_be utf_32 cp1252 latin_1".split()
 _DISORDER = 3  # the most that we take for text; random bytes have more
 
 
 def _decode(data: bytes, encoding: str | None) -> tuple[str, str]:
     "The text and its encoding."
-    try:
-        if encoding:
-            return data.decode(encoding), encoding
-        readings = from_bytes(data, threshold=_DISORDER, cp_isolation=_ENCODINGS)
-        best = max(readings, key=lambda text: str(text).count("\n") / (len(str(text)) or 1))
-    except (ValueError, LookupError):
-        raise ValueError("This is not readable as text. Save as CSV, or give --encoding.") from None
+    if encoding:
+        return data.decode(encoding), encoding
+    readings = from_bytes(data, threshold=_DISORDER, cp_isolation=_ENCODINGS)
+    best = max(readings, key=lambda text: str(text).count("\n") / (len(str(text)) or 1))
     return str(best), "utf_8_sig" if best.bom and best.encoding == "utf_8" else best.encoding
 
 # %% ../../../nbs/inside/cli/tables/read.ipynb #c8432fa0
@@ -118,8 +123,8 @@ def _text_rows(text: str, sep: str, strict: bool) -> Iterator[tuple[int, list[st
         yield line, row
         line = reader.line_num + 1
 
-# %% ../../../nbs/inside/cli/tables/read.ipynb #fd2bc19a
-def import_openpyxl() -> Any:
+# %% ../../../nbs/inside/cli/tables/read.ipynb #b3567590
+def import_openpyxl() -> ModuleType:
     try:
         import openpyxl.utils.escape
     except ImportError:
@@ -127,7 +132,7 @@ def import_openpyxl() -> Any:
     return openpyxl
 
 
-def _cell_text(cell: Any, formula: Any) -> str:
+def _cell_text(cell: "ReadOnlyCell", formula: object) -> str:
     if cell.value is None:
         uncalculated = formula and cell.data_type == "n"
         return str(getattr(formula, "text", formula)) if uncalculated else ""
@@ -136,27 +141,28 @@ def _cell_text(cell: Any, formula: Any) -> str:
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")  # joins two halves
 
 
-def _sheet_rows(page: Any, formulas: Iterable) -> Iterator[tuple[int, list[str]]]:
+def _sheet_rows(page: "Worksheet", formulas: Iterable) -> Iterator[tuple[int, list[str]]]:
     for line, cells, written in zip(range(1, _MAX_LINES), page.rows, formulas):
         row = [*map(_cell_text, cells, written)]
-        while row and not row[-1]:
+        while row and not row[-1] and cells[len(row) - 1].data_type != "str":
             row.pop()
         if row:
             yield line, row
 
-# %% ../../../nbs/inside/cli/tables/read.ipynb #c3b5892b
+# %% ../../../nbs/inside/cli/tables/read.ipynb #6a615c52
 BOOK = "xl/workbook.xml"
-_MAX_INFLATION, _TABLE_ROWS = 200, 10
+_MAX_INFLATION = 200
+_TABLE_ROWS = 10
 
 
-def _pages(data: bytes, results: bool) -> dict[str, Any]:
+def _pages(data: bytes, results: bool) -> dict[str, "Worksheet"]:
     book = import_openpyxl().load_workbook(io.BytesIO(data), read_only=True, data_only=results)
     for page in book.worksheets:
         page.reset_dimensions()  # some programs record a wrong size
     return {page.title: page for page in book.worksheets}
 
 
-def _only_table(pages: dict[str, Any]) -> str:
+def _only_table(pages: dict[str, "Worksheet"]) -> str:
     sizes = {}
     for name, page in pages.items():
         if page.sheet_state == "visible":
@@ -166,7 +172,7 @@ def _only_table(pages: dict[str, Any]) -> str:
     return tables[0] if len(tables) == 1 else ""
 
 
-def _related(archive: zipfile.ZipFile, part: str, kind: str) -> dict[str, Any]:
+def _related(archive: zipfile.ZipFile, part: str, kind: str) -> dict[str, Element]:
     "The name and the XML of each file of this kind that a file of the archive refers to."
     package = import_openpyxl().packaging.relationship
     path = package.get_rels_path(part)
@@ -191,20 +197,23 @@ def _read_workbook(data: bytes, sheet: str | None) -> Source:
             cells, widths = _rectangle(_sheet_rows(pages[sheet], formulas))
             widths[1:] = cells.shape[1]
             tables = _related(archive, part, "/table")
-            return Source(cells, widths, sheet=sheet, workbook=data, part=part, tables=tables)
+            return Source(cells, widths, sheet=sheet, workbook=archive, part=part, tables=tables)
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         problem = f"This is not a sound .xlsx workbook ({error!s:.200})."
         raise ValueError(f"{problem} Save it again, or as CSV.") from error
     raise ValueError(f"Choose a sheet with --sheet: {', '.join(map(repr, pages))}.")
 
-# %% ../../../nbs/inside/cli/tables/read.ipynb #805ad842
+# %% ../../../nbs/inside/cli/tables/read.ipynb #47a00a0d
 def read_source(path: Path, sep: str | None, encoding: str | None, sheet: str | None) -> Source:
     "Every cell of the file. Whatever is None is worked out."
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(_TOO_LARGE)
     if (data := path.read_bytes()).startswith(b"PK\3\4"):
         return _read_workbook(data, sheet)
-    text, encoding = _decode(data, encoding)
+    try:
+        text, encoding = _decode(data, encoding)
+    except (ValueError, LookupError):
+        raise ValueError("This is not readable as text. Save as CSV, or give --encoding.") from None
     sep = sep or _separator(text)
     try:
         cells, widths = _rectangle(_text_rows(text, sep, strict=True))

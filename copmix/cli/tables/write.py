@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/inside/cli/tables/write.ipynb #30d97f56
+# %% ../../../nbs/inside/cli/tables/write.ipynb #56aae782
 import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
 from html import escape
-from typing import IO, Any
+from typing import IO
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
@@ -23,14 +23,15 @@ from .layout import Table, free_names, name_lines
 from .read import BOOK, import_openpyxl, progress
 from ...shell.jobs import warn
 
-# %% ../../../nbs/inside/cli/tables/write.ipynb #fe386f24
+# %% ../../../nbs/inside/cli/tables/write.ipynb #78e09b27
 def _rows(table: Table, added: pd.DataFrame) -> Iterator[tuple[int, list[str], Sequence]]:
     "Each row of the output: its line in the input or else 0, its old cells and its new ones."
     taken = {*map(key, table.names)}
     names = [free_names([name], taken)[0] for name in added]
     if any(name in taken for name in added if name.startswith(("cluster", "probability_"))):
         names = free_names(list(added), taken)
-    results, has_result = added.itertuples(index=False, name=None), {*added.index}
+    results = added.itertuples(index=False, name=None)
+    has_result = {*added.index}
     for line, width in enumerate(progress(table.source.widths, "writing")):
         if line == table.lines[0] and not table.header:
             yield 0, table.names, names
@@ -38,14 +39,15 @@ def _rows(table: Table, added: pd.DataFrame) -> Iterator[tuple[int, list[str], S
             new = names if line == table.header else next(results) if line in has_result else ()
             yield line, table.source.cells[line, : len(table.names) if new else width].tolist(), new
 
-# %% ../../../nbs/inside/cli/tables/write.ipynb #e7862c7b
+# %% ../../../nbs/inside/cli/tables/write.ipynb #33719c44
 def _would_run(cell: str) -> bool:
     risky = cell.lstrip().startswith(("=", "+", "-", "@")) and len(cell.strip()) > 1
     return risky and not re.fullmatch(r"[+-]\d+[.,]?\d*", cell) and kind(cell) in ("text", "label")
 
 
 def write_text(table: Table, added: pd.DataFrame, file: IO[bytes]) -> None:
-    source, guarded = table.source, []
+    source = table.source
+    guarded = []
     mark = "." if source.sep == "," else table.usual_mark or ("," if source.sep == ";" else ".")
     stream = io.TextIOWrapper(file, source.encoding, newline="")
     writer = csv.writer(row := io.StringIO(), delimiter=source.sep)  # quotes both CR and LF
@@ -60,7 +62,7 @@ def write_text(table: Table, added: pd.DataFrame, file: IO[bytes]) -> None:
     if guarded:
         warn(f"Text that a spreadsheet would run gains an apostrophe: {name_lines(guarded)}.")
 
-# %% ../../../nbs/inside/cli/tables/write.ipynb #33d4fd82
+# %% ../../../nbs/inside/cli/tables/write.ipynb #e090a6c8
 _ROW = re.compile(r"<(\w+:|)row\b([^>]*?)(?:/>|>(.*?)</\1row>)", re.DOTALL)
 _CELL = re.compile(r"<(\w+:|)c\b([^>]*?)(?:/>|>.*?</\1c>)", re.DOTALL)
 _TYPES = {str: "inlineStr", bool: "b"}
@@ -68,7 +70,8 @@ _WIDTH = 18  # characters: a new column's name, and a filter's button
 
 
 def _add_cells(xml: str, new: dict[int, Sequence], first: int) -> str:
-    utils, line = import_openpyxl().utils, 0
+    utils = import_openpyxl().utils
+    line = 0
 
     def extend_row(row: re.Match) -> str:
         nonlocal line
@@ -76,13 +79,15 @@ def _add_cells(xml: str, new: dict[int, Sequence], first: int) -> str:
         line = int(given[1]) if (given := re.search(r"\br=.(\d+)", attributes)) else line + 1
         if not new.get(line):
             return row[0]
-        cells, k = {}, 0
+        cells = {}
+        k = 0
         for cell in _CELL.finditer(inside):
             given = re.search(r"\br=.([A-Z]+)", cell[2])
             cells[k := utils.column_index_from_string(given[1]) if given else k + 1] = cell[0]
         for k, value in enumerate(new[line], first):
             body = f"<is><t>{value}</t></is>" if type(value) is str else f"<v>{value + 0}</v>"
-            place, sort = f"{utils.get_column_letter(k)}{line}", _TYPES.get(type(value), "n")
+            place = f"{utils.get_column_letter(k)}{line}"
+            sort = _TYPES.get(type(value), "n")
             cells[k] = re.sub("</?", rf"\g<0>{prefix}", f'<c r="{place}" t="{sort}">{body}</c>')
         return f"<{prefix}row{attributes}>{''.join(cells[k] for k in sorted(cells))}</{prefix}row>"
 
@@ -99,10 +104,11 @@ def _show(xml: str, first: int, last: int) -> str:
     place = r"(?s)(<(?:\w+:)?cols\b.*?)?<(\w+:|)sheetData>"
     return re.sub(place, rf"<\2cols>{tags}</\2cols><\2sheetData>", xml, count=1)
 
-# %% ../../../nbs/inside/cli/tables/write.ipynb #7bdfb8b5
+# %% ../../../nbs/inside/cli/tables/write.ipynb #97803d05
 def _widen(xml: str, table: Table, last: int) -> str:
     "Let each range that filters or sorts the table reach this column."
-    utils, sheet = import_openpyxl().utils, escape(table.source.sheet, False).replace("'", "''")
+    utils = import_openpyxl().utils
+    sheet = escape(table.source.sheet, False).replace("'", "''")
     tag = r'<(?:\w+:)?(?:autoFilter|sortState|table)\b[^>]*?\bref="'
     name = f"_FilterDatabase[^>]*>'?{re.escape(sheet)}'?!"
     for start, left, right in re.findall(rf"((?:{tag}|{name})\$?([A-Z]+)[$\d]*:\$?)([A-Z]+)", xml):
@@ -120,12 +126,15 @@ def _list_columns(xml: str, names: Sequence[str]) -> str:
 
 def _extend_workbook(table: Table, added: pd.DataFrame, old: ZipFile) -> dict[str, str]:
     "The files of the archive that change."
-    source, new = table.source, {line: cells for line, _, cells in _rows(table, added)}
-    xml, bounds = old.read(source.part).decode(), import_openpyxl().utils.range_boundaries
+    source = table.source
+    new = {line: cells for line, _, cells in _rows(table, added)}
+    xml = old.read(source.part).decode()
+    bounds = import_openpyxl().utils.range_boundaries
     merged = map(bounds, re.findall(r'mergeCell ref="(.*?)"', xml))
     edges = [k for _, top, k, bottom in merged if top <= table.lines[-1] and bottom >= table.header]
     edge = max([len(table.names), *edges])
-    first, last = edge + 1, edge + added.shape[1]
+    first = edge + 1
+    last = edge + added.shape[1]
     changed = {part: old.read(part).decode() for part in old.namelist() if part == BOOK}
     changed[source.part] = _add_cells(_show(xml, first, last), new, first)
     ours = {part: x.attrib for part, x in source.tables.items() if table.meets(x.attrib["ref"])}
@@ -136,14 +145,15 @@ def _extend_workbook(table: Table, added: pd.DataFrame, old: ZipFile) -> dict[st
         warn("The new columns do not adjoin the sheet's filter or table. Check it before sorting.")
     return {part: _widen(xml, table, last) for part, xml in changed.items()}
 
-# %% ../../../nbs/inside/cli/tables/write.ipynb #b1e81b5c
-_LONGEST_CELL = 32_767
+# %% ../../../nbs/inside/cli/tables/write.ipynb #8b2e13b1
 _ESCAPED = re.compile("[\0-\10\13-\37\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}[_\0-\37])")
 
 
 def _as_numbers(table: Table, k: int, clustered: bool) -> dict[int, float]:
     "The cells of column k that are stored as numbers, by line."
-    cells, (values, units), mark = table.column(k), table.read(k), table.mark(k) or "."
+    cells = table.column(k)
+    values, units = table.read(k)
+    mark = table.mark(k) or "."
     bare = np.isfinite(values) & (units == "") & [not cell.startswith(LIMITS) for cell in cells]
     pairs = zip(cells[bare], values[bare].tolist())
     exact = clustered or all(cell.replace(mark, ".") in (str(x), f"{x:.15g}") for cell, x in pairs)
@@ -152,11 +162,11 @@ def _as_numbers(table: Table, k: int, clustered: bool) -> dict[int, float]:
 
 def _write_sheet(table: Table, added: pd.DataFrame, used: list[str], file: IO[bytes]) -> None:
     openpyxl = import_openpyxl()
-    page, cut = openpyxl.Workbook(write_only=True).create_sheet("Sheet"), []
+    page = openpyxl.Workbook(write_only=True).create_sheet("Sheet")
     page.sheet_format.defaultColWidth = _WIDTH
     stored = {k: _as_numbers(table, k, name in used) for k, name in enumerate(table.names)}
 
-    def cell(text: str, number: float | None) -> Any:
+    def cell(text: str, number: float | None) -> object:
         text = _ESCAPED.sub(lambda c: f"_x{ord(c[0]):04X}_", text)
         made = openpyxl.cell.WriteOnlyCell(page, text if number is None else repr(number))
         made.data_type = "s" if number is None else "n"
@@ -164,27 +174,31 @@ def _write_sheet(table: Table, added: pd.DataFrame, used: list[str], file: IO[by
 
     for line, cells, new in _rows(table, added):
         page.append([*(cell(x, stored.get(k, {}).get(line)) for k, x in enumerate(cells)), *new])
-        cut += [line] if max(map(len, cells), default=0) > _LONGEST_CELL else []
-    if cut:
-        warn(f"A workbook cannot hold some text, which is cut on {name_lines(cut)}. A .csv can.")
     page.parent.save(file)
 
-# %% ../../../nbs/inside/cli/tables/write.ipynb #83c405e9
+# %% ../../../nbs/inside/cli/tables/write.ipynb #df56a767
+_LONGEST_CELL = 32_767
+_MOST_ADDED = 204  # columns, for 100 clusters with a bootstrap
+
+
 def check_workbook(table: Table) -> None:
-    "Raise if the table, with the most columns that we add, cannot be written as a workbook."
+    "Raise unless the table can be written as a workbook with nothing lost."
+    source = table.source
     most = import_openpyxl().xml.constants
-    if (table.source.widths >= 0).sum() >= most.MAX_ROW or len(table.names) > most.MAX_COLUMN - 204:
-        raise ValueError("The table is too large for a sheet of a workbook. Write a .csv file.")
+    if source.workbook and not table.header:
+        raise ValueError("The sheet has no header. Add a line of names, or write a .csv file.")
+    if source.workbook and b"sheet.main+" not in source.workbook.read("[Content_Types].xml"):
+        raise ValueError("The output would lose any macros. Save as .xlsx, or write a .csv file.")
+    too_long = (source.widths >= 0).sum() >= most.MAX_ROW
+    too_wide = len(table.names) > most.MAX_COLUMN - _MOST_ADDED
+    if too_long or too_wide or max(map(len, source.cells.flat)) > _LONGEST_CELL:
+        raise ValueError("The table, or a cell, is too large for a workbook. Write a .csv file.")
 
 
 def write_workbook(table: Table, added: pd.DataFrame, used: list[str], file: IO[bytes]) -> None:
-    if table.source.workbook:
-        old = ZipFile(io.BytesIO(table.source.workbook))
-        if table.header and b"sheet.main+" in old.read("[Content_Types].xml"):
-            changed = _extend_workbook(table, added, old)
-            with ZipFile(file, "w", ZIP_DEFLATED) as new:
-                for name in dict.fromkeys(old.namelist()):
-                    new.writestr(name, changed.get(name) or old.read(name))
-            return
-        warn("Only this sheet's values are written, as it has no header or comes with macros.")
-    _write_sheet(table, added, used, file)
+    if not (old := table.source.workbook):
+        return _write_sheet(table, added, used, file)
+    changed = _extend_workbook(table, added, old)
+    with ZipFile(file, "w", ZIP_DEFLATED) as new:
+        for name in dict.fromkeys(old.namelist()):
+            new.writestr(name, changed.get(name) or old.read(name))
