@@ -246,8 +246,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                              'copmix/cli/tables/rows.py'),
                                         'copmix.cli.tables.rows._check_levels': ( 'inside/cli/tables/rows.html#_check_levels',
                                                                                   'copmix/cli/tables/rows.py'),
-                                        'copmix.cli.tables.rows._codes': ( 'inside/cli/tables/rows.html#_codes',
-                                                                           'copmix/cli/tables/rows.py'),
                                         'copmix.cli.tables.rows._level': ( 'inside/cli/tables/rows.html#_level',
                                                                            'copmix/cli/tables/rows.py'),
                                         'copmix.cli.tables.rows._loosely': ( 'inside/cli/tables/rows.html#_loosely',

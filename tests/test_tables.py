@@ -873,6 +873,10 @@ def test_a_measurement_that_cannot_be_read_stops_the_run(read, cells):
         used(read(PEOPLE.assign(x=cells * 2)))
 
 
+def test_a_first_row_of_limits_is_data(read):
+    assert used(read("a,b\n<0.1,<2\n0.5,3\n0.7,8\n0.2,4\n"))[0].tolist() == [0.1, 2]
+
+
 def test_an_unknown_currency(read):
     table = read(PEOPLE.assign(income=[f"KSh {x}" for x in PEOPLE.income]))
     np.testing.assert_array_equal(used(table), MEASURED)

@@ -69,7 +69,7 @@ class Findings:
 
         return drawings(self.model, self.X, self.selection, self.bootstrap, self.rows.weights)
 
-# %% ../../nbs/inside/cli/report.ipynb #159fab3d
+# %% ../../nbs/inside/cli/report.ipynb #3b0573ed
 def _number(x: float) -> str:
     return f"{x:.0f}" if 1e4 <= abs(x) < 1e15 else f"{x:.4g}"
 
@@ -122,7 +122,7 @@ def _resamples(bootstrap: Bootstrap) -> str:
 
 def fit_lines(found: Findings) -> list[str]:
     "The choice of the number of clusters, what they are, and how sure that is."
-    lines = ["To use other columns, or to read numbers as categories, see --columns, --categories"]
+    lines = ["To read the file otherwise, see --columns, --categories and --keep-codes"]
     if selection := found.selection:
         table = _candidates(selection).to_string(index=False)
         lines += ["", table, *_notes(selection), selection.verdict]
@@ -205,7 +205,7 @@ def _profile(found: Findings, name: str, x: pd.Series) -> Iterator[list]:
     assigned = np.transpose([weights * own for own in groups])
     yield from ([level, *map(_share, means(hits, assigned))] for level, hits in events.items())
 
-# %% ../../nbs/inside/cli/report.ipynb #9c6ea723
+# %% ../../nbs/inside/cli/report.ipynb #6eb769ce
 _SURE = 0.8  # a row with no probability this high is in doubt
 
 
@@ -246,9 +246,9 @@ def _clusters(found: Findings, ranking: pd.Series) -> Iterator[_Markup]:
 def _outcomes(found: Findings) -> Iterator[_Markup]:
     rows = found.rows
     asked = [k for k, reason in rows.reasons.items() if reason == Reason.DESCRIBED]
-    if not asked:
-        return
     Y = pd.DataFrame({rows.table.names[k]: _described(rows, k) for k in asked})
+    if not Y.notna().any(axis=None):
+        return
     compared = compare_outcomes(found.model, found.X, Y, sample_weight=rows.weights)
     is_mean = compared.index.isin(Y, level="column")
     cells = _with_ends(compared).where(is_mean, _with_ends(compared, "{:.0%}".format))

@@ -5,12 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #8704e633
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #a96c430c
 import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
 from enum import StrEnum
 
 import numpy as np
@@ -20,7 +19,7 @@ from .cells import kind, may_be_choices, read_cell
 from .layout import Table
 from ...shell.schema import Schema
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #0e406a2f
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #37d269e8
 _CURRENCY_SIGN = "[$£-¥฿₠-⃀]"
 
 
@@ -45,7 +44,7 @@ def numbers(table: Table, k: int) -> np.ndarray:
         i = int(bad.argmax())
         if cells[i].startswith("=") and table.source.sheet:
             raise refusal(table, k, i, "is a formula with no stored value. Open and save the file.")
-        ways = "Correct it, or see --missing, --categories, --exclude" + ", --header" * (i < 10)
+        ways = "Correct it, or see --missing, --categories, --exclude, --header"
         raise refusal(table, k, i, f"is not a number{unit and ' in '}{unit}. {ways}.")
     dashes = table.source.text[table.lines, k] == "-"
     if dashes.any() and "-" not in table.missing and re.search(_CURRENCY_SIGN, "".join(cells)):
@@ -60,20 +59,20 @@ def numbers(table: Table, k: int) -> np.ndarray:
         raise refusal(table, k, slips.argmax(), problem)
     return values
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #5f828ca9
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #65f78e06
 _CODE = re.compile(r"-10*|-?(7+|8+|9+[6-9]?)(\.9+)?|-?(\d)\3\3+|-?3276[78]|65535|.*e\+[2-9]\d")
 _FAR = 4  # from 5 to 9
 _FEW_ROWS = 20
 
 
-def find_codes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def find_codes(values: np.ndarray) -> tuple[list, list]:
     "The values that are codes for a missing value, and those that are unclear."
     distinct, counts = np.unique(values[abs(values) < 1e300], return_counts=True)  # no overflow
     ends = [x for x in (*distinct[:4], *distinct[-4:]) if _CODE.fullmatch(f"{x:.10g}")]
     is_digit = (distinct > 0) & (distinct < 10)
     suspect = np.isin(distinct, ends) & ~(is_digit & (counts == 1))  # a lone 8 is a large count
     if len(rest := distinct[~suspect]) < 2:
-        return distinct[:0], distinct[:0]
+        return [], []
     outside = np.maximum(rest[0] - distinct, distinct - rest[-1])
     far = outside >= max(_FAR, np.ptp(rest) * max(1, _FEW_ROWS / counts.sum()))
     negative = (distinct < 0) & (rest[0] >= 0) & (len(rest) > 2)
@@ -81,7 +80,7 @@ def find_codes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     may_be_ratings = 3 * counts[digits].sum() >= counts.sum() or not far[digits].all()
     is_code = (far | negative & (outside >= _FAR)) & ~(digits & may_be_ratings)
     is_odd = (digits | negative | (distinct > 900)) & (outside > 0) & (counts > 2)
-    return distinct[is_code], distinct[is_odd & ~is_code]
+    return distinct[is_code].tolist(), distinct[is_odd & ~is_code].tolist()
 
 # %% ../../../nbs/inside/cli/tables/columns.ipynb #6d4f4797
 class Reason(StrEnum):
@@ -103,13 +102,13 @@ class Reason(StrEnum):
     CODES = "codes"
     TWO = "two values"
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #5afe8c40
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #f9135548
 _DATE = r"\d+[-/. ](\d+|[A-Za-z]{3})[-/. ]\d\d|\d\d?:\d\d ?[AaPp]"
 _STAMP = r"(19|20)\d\d(0\d|1[012])[0-3]\d([.,]0)?"
 _MANY = 10  # different amounts, which ranks such as 1st, 2nd and 3rd seldom reach
 
 
-def says_yes_or_no(cells: Iterable[str]) -> bool:
+def says_yes_or_no(cells: np.ndarray | list) -> bool:
     answers = {cell.lower() for cell in cells} - {""}
     return answers in ({"yes", "no"}, {"y", "n"}, {"true", "false"}, {"t", "f"})
 

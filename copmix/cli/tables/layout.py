@@ -186,13 +186,14 @@ def _find_header(text: np.ndarray, values: pd.DataFrame, words: pd.DataFrame) ->
     firsts = [i for i in best if i - 1 not in best or re.search("^#|:$", text[i - 1, 0])]
     return firsts[-1] if firsts else _numbers_header(text[top[top >= start], :_WIDE], start)
 
-# %% ../../../nbs/inside/cli/tables/layout.ipynb #b3abc2d9
+# %% ../../../nbs/inside/cli/tables/layout.ipynb #0b8d2fe2
 def _further_lines(
     text: np.ndarray, values: pd.DataFrame, words: pd.DataFrame, header: int
 ) -> list:
     "The header, and the other lines that belong to it."
-    wordy = words.map(lambda word: not re.search(r"\d|^inf$", word), "ignore").eq(True)
-    is_wordy = wordy.any(axis=1) | (words.count(axis=1) > 1)
+    has_no_digit = words.map(lambda word: not re.search(r"\d|^inf$", word), "ignore").eq(True)
+    is_text = words.map(kind, "ignore").isin(["text", "label"])
+    is_wordy = has_no_digit.any(axis=1) | (is_text.sum(axis=1) > 1)
     is_wordy |= pd.Series(text[:, 0])[words.index].str.contains("ImportId")
     has_value = (values.notna() & (values != "1")).any(axis=1)
     in_data = (has_value & (values.index > header)).cummax()

@@ -67,20 +67,13 @@ def _weights(table: Table, k: int, clustered: np.ndarray) -> np.ndarray:
         raise ValueError(f"Every weight in {table.names[k]!r} is 0. Give --weights another column.")
     return numbers(table, k)[clustered]
 
-# %% ../../../nbs/inside/cli/tables/rows.ipynb #10c1d4b1
+# %% ../../../nbs/inside/cli/tables/rows.ipynb #46d8c587
 def code_doubt(name: str, codes: Iterable[float]) -> str:
     listed = ",".join(f"{code:.10g}" for code in codes)
     doubt = f"Column {name!r} has {listed} apart from its other values."
     return f"{doubt} Give --missing={listed} if that is no value, or else --keep-codes."
 
-
-def _codes(name: str, values: np.ndarray) -> list[float]:
-    codes, unclear = find_codes(values)
-    if len(unclear):
-        raise ValueError(code_doubt(name, [*codes, *unclear]))
-    return codes.tolist()
-
-# %% ../../../nbs/inside/cli/tables/rows.ipynb #3c08e169
+# %% ../../../nbs/inside/cli/tables/rows.ipynb #935b9864
 @dataclass(frozen=True)
 class Rows:
     table: Table
@@ -100,10 +93,10 @@ def _reading(table: Table, k: int, x: pd.Series) -> list[str]:
         changes = [f"limits such as {cell!r} are numbers" for cell in limits[:1]]
     else:
         levels = x.set_axis(written).dropna().to_dict()
-        changes = [f"{x.nunique()} levels"]
-        changes += [
-            f"{cell!r} is {level!r}" for cell, level in levels.items() if _level(cell) != level
+        changes = [
+            f"{cell!r} is {levels[cell]!r}" for cell in levels if _level(cell) != levels[cell]
         ]
+        changes.append(f"{x.nunique()} levels")
     marks = written[x.isna() & (written != "")].value_counts()
     return changes + [f"{mark!r} is missing ({n:,})" for mark, n in marks.items()]
 
@@ -146,7 +139,11 @@ def select_rows(
                 _check_levels(columns[name])
         else:
             x = pd.Series(numbers(table, k), table.lines)
-            found[k] = _codes(name, x.to_numpy()) if codes is None else codes.get(k, [])
+            found[k], unclear = (
+                find_codes(x.to_numpy()) if codes is None else (codes.get(k, []), [])
+            )
+            if unclear:
+                raise ValueError(code_doubt(name, found[k] + unclear))
             columns[name] = x.mask(x.isin(found[k]))
     unused = ", ".join(f"{table.names[k]} ({reason})" for k, reason in reasons.items() if reason)
     if not columns:
@@ -154,10 +151,9 @@ def select_rows(
     every = pd.DataFrame(columns)
     if (X := every.dropna(how="all" if gaps else "any")).empty:
         raise ValueError("Every row has missing cells. Choose other columns with --columns.")
-    account = [*_account(table, unused, every, X.index)]
-    if codes is None and any(found.values()):
-        account.append("To read codes such as -999 as numbers, give --keep-codes")
     weights = None
     for k in (k for k in reasons if reasons[k] == Reason.WEIGHTS):
         weights = _weights(table, k, every.index.isin(X.index))
-    return Rows(table, reasons, levels, found, X, weights, account)
+    return Rows(
+        table, reasons, levels, found, X, weights, [*_account(table, unused, every, X.index)]
+    )
