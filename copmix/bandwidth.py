@@ -16,7 +16,7 @@ from scipy.signal import correlate
 from sklearn.utils import check_array, gen_batches
 
 from .grid import Grid, matrix_roots, mesh
-from .shell.jobs import CannotFit
+from .inputs.jobs import CannotFit
 
 # %% ../nbs/inside/plugin_rule.ipynb #5916bc6e
 def _sphere(X: ArrayLike, weights: ArrayLike | None) -> tuple[np.ndarray, ...]:

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['BaseMixture']
 
-# %% ../nbs/inside/base.ipynb #126407f1
-from collections.abc import Iterator, Sequence
+# %% ../nbs/inside/base.ipynb #8fdaa81c
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from numbers import Integral, Real
@@ -15,7 +15,7 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp, softmax
+from scipy.special import entr, logsumexp, softmax
 from sklearn.base import BaseEstimator, DensityMixin, clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import gen_batches, get_tags
@@ -23,17 +23,18 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from tqdm import tqdm
 
 from .copulas import Copula, log_sum
-from .shell.checks import check_number, check_spread, generator, row_weights
-from .shell.coding import as_table, coded_rows, decode
-from .shell.counting import count_rows
-from .shell.jobs import warn
-from .shell.schema import Schema, plain
-from .shell.shift import warn_of_shift
-from .shell.starts import starting_posteriors
+from .copulas.base import Seed
+from .inputs.checks import check_number, check_spread, generator, row_weights
+from .inputs.coding import as_table, coded_rows, decode
+from .inputs.counting import count_rows
+from .inputs.jobs import warn
+from .inputs.schema import Schema, plain
+from .inputs.shift import warn_of_shift
+from .inputs.starts import starting_posteriors
 
-# %% ../nbs/inside/base.ipynb #f76c08c9
-Steps = Iterator[tuple[float, Any]]
-_CHUNK = 4096  # rows at a time, so that memory does not grow with the table
+# %% ../nbs/inside/base.ipynb #fc3f85cd
+Steps = Iterator[tuple[float, Any]]  # the loss and the state, at the start and after each step
+_ENTRIES = 2**20  # of all clusters at a time, so that memory does not grow with the table
 
 
 class Component(Protocol):
@@ -69,16 +70,28 @@ class Mixture:
     def has_copulas(self) -> bool:
         return self.components[0].has_copula
 
+    def log_densities(self, X: np.ndarray, smoothed: bool) -> np.ndarray:
+        "log f of every cluster, of shape (m, n); if `smoothed`, log N f where there is one."
+        return np.array([c.log_smoothed(X) if smoothed else c.logpdf(X) for c in self.components])
+
+    def log_floor(self, X: np.ndarray) -> np.ndarray:
+        "The log of what the objective adds to the mixture at each row."
+        return np.full(len(X), -np.inf)
+
     def log_joint(self, X: np.ndarray, smoothed: bool) -> np.ndarray:
-        "log(weight * f) of shape (n, m), in chunks; if `smoothed`, with N f where there is one."
+        "The log of each cluster's weight times its density, of shape (n, m)."
         X = self.schema.blanked(X)
-        joint = np.empty((len(X), len(self.weights)))
-        for rows in gen_batches(len(X), _CHUNK):
-            for j, component in enumerate(self.components):
-                log_density = component.log_smoothed if smoothed else component.logpdf
-                joint[rows, j] = log_density(X[rows])
+        chunks = gen_batches(
+            len(X), np.clip(_ENTRIES // (X.shape[1] * len(self.weights)), 256, 4096)
+        )
         with np.errstate(divide="ignore"):
-            return joint + np.log(self.weights)
+            log_weights = np.log(self.weights)
+        return np.vstack([self.log_densities(X[rows], smoothed).T for rows in chunks]) + log_weights
+
+    def log_likelihoods(self, X: np.ndarray) -> np.ndarray:
+        "Each row's part of the log-likelihood that the fit raised."
+        log_mixture = logsumexp(self.log_joint(X, smoothed=True), axis=1)
+        return np.logaddexp(log_mixture, self.log_floor(self.schema.blanked(X)))
 
     def logpdf(self, X: np.ndarray) -> np.ndarray:
         return logsumexp(self.log_joint(X, smoothed=False), axis=1)
@@ -108,12 +121,12 @@ def _strongest(copula: Copula, names: Sequence[str]) -> tuple[str, float]:
     "The two columns whose Kendall's tau is farthest from 0, and that tau."
     if copula.exchangeable:
         return "all alike", copula.tau
-    taus, (first, second) = copula.taus, np.triu_indices(len(names), 1)
-    pair = np.abs(taus[first, second]).argmax()
-    a, b = first[pair], second[pair]
+    taus = copula.taus
+    pairs = np.triu_indices(len(names), 1)
+    a, b = np.transpose(pairs)[np.abs(taus[pairs]).argmax()]
     return f"{names[a]}, {names[b]}", float(taus[a, b])
 
-# %% ../nbs/inside/base.ipynb #4565c53d
+# %% ../nbs/inside/base.ipynb #d47e7f27
 class BaseMixture(DensityMixin, BaseEstimator):
     """The methods that every copmix estimator shares.
 
@@ -140,61 +153,38 @@ class BaseMixture(DensityMixin, BaseEstimator):
     init: str | ArrayLike
     max_iter: int
     tol: float
-    random_state: Any
+    random_state: Seed
     verbose: int
+    weights_: np.ndarray
+    components_: Sequence[Any]
     warnings_: Sequence[Warning] = ()
     file_width_: int | None = None  # only in a model that the command saved
     missing_codes_: dict[str, list] | None = None  # likewise
-    _labels_: Sequence[Any] = ()  # only if the columns had labels that were not all text
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_components" in state:  # its name in format 1 and in older pickles
-            state["components_"] = state.pop("_components")
-        super().__setstate__(state)
+    _labels_: Sequence[Hashable] = ()  # only if the columns had labels that were not all text
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "weights_")
 
-    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
-        "Yield (loss, state) for the start and after each step. Ending counts as convergence."
-        raise NotImplementedError
-
-    def _mixture(self, state: Any, X: np.ndarray) -> tuple[np.ndarray, Sequence[Component]]:
-        "The weights and the components that the last state stands for."
-        return state
-
-    def _settled(self, previous: float, loss: float) -> bool:
-        return abs(previous - loss) < self.tol
-
     def fit(self, X: ArrayLike, y: None = None) -> Self:
         """Fit the mixture to the rows of `X`; `y` is ignored."""
-        X = self._training_rows(X)
-        return self._finish(self._run(X), X, numbered=not isinstance(self.init, str))
+        raise NotImplementedError
 
-    def _run(self, X: np.ndarray) -> Steps:
-        "The steps from the start that `init` asks for."
-        rng = generator(self.random_state)
-        return self._steps(X, starting_posteriors(self.init, X, self.n_components, rng), rng)
-
-    def _finish(self, steps: Steps, X: np.ndarray, numbered: bool) -> Self:
-        "Run the steps and keep the result, in order of weight unless the caller `numbered` it."
-        history: list[float] = []
+    def _follow(self, steps: Steps, has_converged: Callable[[list[float]], bool]) -> Any:
+        "Take at most `max_iter` of the steps, keep their losses, and return the last state."
+        losses = []
         bounded = islice(steps, self.max_iter + 1)
         for loss, state in tqdm(bounded, unit=" steps", leave=False, disable=self.verbose <= 0):  # noqa: B007
-            history.append(loss)
-            if converged := len(history) > 1 and self._settled(*history[-2:]):
+            losses.append(loss)
+            if has_converged(losses):
                 break
-        weights, components = self._mixture(state, X)
-        order = np.arange(len(weights)) if numbered else np.argsort(weights, kind="stable")
-        self.weights_, self.components_ = weights[order], [components[j] for j in order]
-        self.objective_history_, self.n_iter_ = np.array(history), len(history) - 1
-        self.converged_ = bool(converged) or self.n_iter_ < self.max_iter
-        self.labels_ = mixture_of(self).labels(X)
+        self.objective_history_ = np.array(losses)
+        self.n_iter_ = len(losses) - 1
+        self.converged_ = bool(has_converged(losses)) or self.n_iter_ < self.max_iter
         if not self.converged_ and self.max_iter > 0 and self.tol > 0:
             cause = f"The objective still moves after {self.max_iter} steps."
             message = f"{cause} Try fewer clusters or another seed, or in Python raise max_iter."
             self._warn(message, ConvergenceWarning)
-        return self
+        return state
 
     def _warn(self, message: str, category: type[Warning] = UserWarning) -> None:
         "Keep a warning of the fit, and issue it unless the estimator is quiet."
@@ -203,14 +193,13 @@ class BaseMixture(DensityMixin, BaseEstimator):
             warn(message, category)
 
     def _training_rows(self, X: ArrayLike) -> np.ndarray:
+        "Check the arguments, forget any earlier fit, and learn the columns of these rows."
         check_number(self.n_components, "n_components", Integral, 1)
         check_number(self.max_iter, "max_iter", Integral, 0)
         check_number(self.tol, "tol", Real, 0)
         for name in "weights_", "warnings_", "_labels_", "file_width_", "missing_codes_":
             self.__dict__.pop(name, None)  # a refused refit must not pass for the old fit
-        rows = self._read(X, reset=True)
-        self._check_spread(rows, self.n_components)
-        return rows
+        return self._read(X, reset=True)
 
     def _read(self, X: ArrayLike, reset: bool) -> np.ndarray:
         "Coded rows. A fit learns the columns from them, and later rows must have the same."
@@ -242,14 +231,14 @@ class BaseMixture(DensityMixin, BaseEstimator):
         names = list(getattr(self, "feature_names_in_", ()))  # scikit-learn leaves it unset if none
         return Schema(["continuous"] * d, [None] * d, names, self._labels_, None, self.file_width_)
 
-    def _check_spread(self, rows: np.ndarray, m: int) -> None:
-        check_spread(rows, self._schema(), m)
+    def _density(self) -> Mixture:
+        return Mixture(self._schema(), self.weights_, self.components_)
 
-    def _recipe(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def _recipe(self) -> tuple[dict, dict[str, np.ndarray]]:
         "What a copy needs to repeat this fit on coded rows: parameters, and arguments of `fit`."
         return {}, {}
 
-    def fit_predict(self, X: ArrayLike, y: None = None, **fit_params: Any) -> np.ndarray:
+    def fit_predict(self, X: ArrayLike, y: None = None, **fit_params: ArrayLike) -> np.ndarray:
         """Fit the mixture and return the cluster of each row."""
         return self.fit(X, y, **fit_params).labels_
 
@@ -272,8 +261,8 @@ class BaseMixture(DensityMixin, BaseEstimator):
         return float(np.average(log_density[weights > 0], weights=weights[weights > 0]))
 
     def sample(
-        self, n_samples: int = 1, *, random_state: Any = None, as_frame: bool = False
-    ) -> tuple[Any, ...]:
+        self, n_samples: int = 1, *, random_state: Seed = None, as_frame: bool = False
+    ) -> tuple[np.ndarray | pd.DataFrame, np.ndarray]:
         """Return rows drawn from the fitted density, in random order, and the component of each.
 
         `random_state` is a seed or a Generator, and the estimator's own by default. `as_frame`
@@ -283,7 +272,7 @@ class BaseMixture(DensityMixin, BaseEstimator):
         X, labels = mixture_of(self).sample(n_samples, rng)
         return decode(self._schema(), X, as_frame), labels
 
-    def _drawing(self, count: int, name: str, random_state: Any) -> np.random.Generator:
+    def _drawing(self, count: int, name: str, random_state: Seed) -> np.random.Generator:
         "The generator for `count` draws from a fitted model."
         check_is_fitted(self, "weights_")
         check_number(count, name, Integral, 1)
@@ -300,8 +289,9 @@ class BaseMixture(DensityMixin, BaseEstimator):
             interquartile range. `CopulaMixture` takes those from the assigned rows, and adds means
             and the shares of levels or above zero. The others take them from the fitted marginals.
         """
-        mixture, m = mixture_of(self), len(self.weights_)
-        table = {"size": np.bincount(self.labels_, minlength=m), "weight": self.weights_}
+        mixture = mixture_of(self)
+        sizes = np.bincount(self.labels_, minlength=len(self.weights_))
+        table = {"size": sizes, "weight": self.weights_}
         names = mixture.schema.ordered_names
         if mixture.has_copulas and names:
             table["family"] = np.array([copula.name for copula in self.copulas_])
@@ -320,12 +310,12 @@ class BaseMixture(DensityMixin, BaseEstimator):
         return table
 
     @property
-    def copulas_(self) -> list[Any]:
+    def copulas_(self) -> list[Copula]:
         """The copula of each component, where the model has one."""
         return [component.copula for component in self.components_]
 
     @property
-    def marginals_(self) -> list[list[Any]]:
+    def marginals_(self) -> list[list]:
         """`marginals_[j][k]` has the `pdf`, `cdf` and `ppf` of column k in component j."""
         return [list(component.marginals) for component in self.components_]
 
@@ -334,10 +324,10 @@ class BaseMixture(DensityMixin, BaseEstimator):
         """For each component, a standard deviation for each column or one matrix H."""
         return np.array([component.bandwidth for component in self.components_])
 
-# %% ../nbs/inside/base.ipynb #e1e5486c
+# %% ../nbs/inside/base.ipynb #1a504c8a
 def mixture_of(model: BaseMixture) -> Mixture:
     check_is_fitted(model, "weights_")
-    return Mixture(model._schema(), model.weights_, model.components_)
+    return model._density()
 
 
 def read_rows(model: BaseMixture, X: ArrayLike) -> np.ndarray:
@@ -348,58 +338,104 @@ def read_rows(model: BaseMixture, X: ArrayLike) -> np.ndarray:
 
 def new_rows(model: BaseMixture, X: ArrayLike) -> np.ndarray:
     "The same, with a warning if a column is plainly unlike that of the fit."
-    rows, mixture = read_rows(model, X), mixture_of(model)
+    rows = read_rows(model, X)
+    mixture = mixture_of(model)
     weights = row_weights(model._recipe()[1].get("sample_weight"), len(model.labels_))
     warn_of_shift(rows, mixture.sample, weights, mixture.schema.names)
     return rows
 
-# %% ../nbs/inside/base.ipynb #6b41ab98
+# %% ../nbs/inside/base.ipynb #1d258e1f
 class CountedMixture(BaseMixture):
     "A mixture that sets `n_parameters_` when it is fitted."
 
     n_parameters_: float
 
-    def _log_floor(self, X: np.ndarray) -> np.ndarray | float:
-        "The log of what the objective adds to the mixture at each row."
-        return -np.inf
-
     def bic(self, X: ArrayLike) -> float:
         """The Bayesian information criterion of these rows, from N f. Lower is better."""
-        return float(self._totals(X).bic)
+        return criteria_of(self, X)["bic"]
 
     def icl(self, X: ArrayLike) -> float:
         """`bic` for the rows together with their predicted labels; it favours separate clusters."""
-        return float(self._totals(X).icl)
-
-    def _totals(self, X: ArrayLike) -> pd.Series:
-        weights = count_rows(read_rows(self, X), None, self._schema()).weights
-        return weights @ row_terms(self, X, weights.sum())
+        return criteria_of(self, X)["icl"]
 
 
-def row_terms(model: CountedMixture, X: ArrayLike, total: float | None = None) -> pd.DataFrame:
-    "Each row's part of (9.1) and of (9.2), when the rows weigh `total` in all."
+def criteria_of(
+    model: CountedMixture, X: ArrayLike, weights: np.ndarray | None = None
+) -> dict[str, float]:
+    "The log-likelihood, AIC, BIC, ICL and relative entropy of these rows, and the parameters."
+    mixture = mixture_of(model)
     rows = read_rows(model, X)
-    joint, n = mixture_of(model).log_joint(rows, smoothed=True), total or len(rows)
-    log_mixture = logsumexp(joint, axis=1)
-    log_likelihood = np.logaddexp(log_mixture, model._log_floor(model._schema().blanked(rows)))
-    bic = model.n_parameters_ * np.log(n) / n - 2 * log_likelihood
-    log_posterior = joint.max(axis=1) - log_mixture
-    return pd.DataFrame({"bic": bic, "icl": bic - 2 * log_posterior})
+    weights = count_rows(rows, None, mixture.schema).weights if weights is None else weights
+    posteriors = mixture.posteriors(rows)
+    log_likelihood = weights @ mixture.log_likelihoods(rows)
+    bic = model.n_parameters_ * np.log(weights.sum()) - 2 * log_likelihood
+    entropy = np.average(entr(posteriors).sum(axis=1), weights=weights)
+    return {
+        "log_likelihood": log_likelihood,
+        "aic": 2 * model.n_parameters_ - 2 * log_likelihood,
+        "bic": bic,
+        "icl": bic - 2 * weights @ np.log(posteriors.max(axis=1)),
+        "entropy": 1 - entropy / np.log(max(len(model.weights_), 2)),
+        "n_parameters": model.n_parameters_,
+    }
 
-# %% ../nbs/inside/base.ipynb #aaa1f1fd
+# %% ../nbs/inside/base.ipynb #fffea13d
+class IterativeMixture(BaseMixture):
+    "An estimator that takes steps from one start, as the paper's does and its rivals do."
+
+    def _steps(self, X: np.ndarray, posteriors: np.ndarray, rng: np.random.Generator) -> Steps:
+        "The steps from these posteriors. Ending counts as convergence."
+        raise NotImplementedError
+
+    def _mixture(self, state: Any, X: np.ndarray) -> tuple[np.ndarray, Sequence[Component]]:
+        "The weights and the components that the last state stands for."
+        return state
+
+    def _settled(self, previous: float, loss: float) -> bool:
+        return abs(previous - loss) < self.tol
+
+    def _run(self, X: np.ndarray) -> Steps:
+        "The steps from the start that `init` asks for."
+        rng = generator(self.random_state)
+        return self._steps(X, starting_posteriors(self.init, X, self.n_components, rng), rng)
+
+    def _training_rows(self, X: ArrayLike) -> np.ndarray:
+        rows = super()._training_rows(X)
+        check_spread(rows, self._schema(), self.n_components)
+        return rows
+
+    def fit(self, X: ArrayLike, y: None = None) -> Self:
+        """Fit the mixture to the rows of `X`; `y` is ignored."""
+        X = self._training_rows(X)
+        state = self._follow(
+            self._run(X), lambda losses: len(losses) > 1 and self._settled(*losses[-2:])
+        )
+        weights, components = self._mixture(state, X)
+        order = cluster_order(weights, is_numbered=not isinstance(self.init, str))
+        self.weights_ = weights[order]
+        self.components_ = [components[j] for j in order]
+        self.labels_ = self._density().labels(X)
+        return self
+
+
+def cluster_order(weights: np.ndarray, is_numbered: bool) -> np.ndarray:
+    "The clusters by ascending weight, unless the caller has numbered them."
+    return np.arange(len(weights)) if is_numbered else np.argsort(weights, kind="stable")
+
+# %% ../nbs/inside/base.ipynb #186e5419
 def checked_rows(model: BaseMixture, X: ArrayLike) -> tuple[np.ndarray, Schema]:
     "The rows and columns as a copy of `model` reads them, if they can carry one of its clusters."
     model = clone(model).set_params(n_components=1)
     return model._training_rows(X), model._schema()
 
 
-def iterates(model: BaseMixture, X: ArrayLike) -> Steps:
+def iterates(model: IterativeMixture, X: ArrayLike) -> Steps:
     "The loss and the state of a copy of `model`, at the start and after each of `max_iter` steps."
     model = clone(model)
     return islice(model._run(model._training_rows(X)), model.max_iter + 1)
 
 
-def quiet_copy(model: BaseMixture, seed: int, **changes: Any) -> BaseMixture:
+def quiet_copy(model: BaseMixture, seed: int, **changes: object) -> BaseMixture:
     "An unfitted copy with its own seed, which shows no warning or bar and starts no workers."
     quiet = {"verbose": -1} | ({"n_jobs": 1} if "n_jobs" in model.get_params() else {})
     return clone(model).set_params(random_state=seed, **quiet, **changes)

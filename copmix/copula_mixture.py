@@ -5,98 +5,43 @@
 # %% auto #0
 __all__ = ['CopulaMixture']
 
-# %% ../nbs/inside/copula_estimator.ipynb #29df6c87
-from collections.abc import Mapping
+# %% ../nbs/inside/copula_estimator.ipynb #8fef0673
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import partial
 from itertools import compress
 from math import prod
 from numbers import Integral
-from typing import Any, NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from .base import CountedMixture, Steps, mixture_of, read_rows
-from .copulas import FAMILIES, Copula, Student, get_copula, member_of, refuse_negative
-from .descent.boxes import BoxedCluster, descend_boxes
-from .descent.cells import Cells
-from .descent.component import n_parameters, score
-from .descent.conditional import best_guess, conditional, draw_gaps, given_row, marginals
-from .descent.explain import profile, relevance, typicality
-from .descent.factor import WIDE, wide_start
-from .descent.families import best_families, blank_law
-from .descent.laws import GaussianLaw, patterns
-from .descent.recorded import RecordedCluster, Ruler, bends, split
-from .descent.search import search
-from .descent.shares import Tables
-from .descent.step import Problem, Settings, State, begin, descend
-from .scores import KnotComponent
-from copmix.shell.checks import (
-    check_number,
-    check_spread,
-    generator,
-    row_weights,
-)
-from .shell.coding import completed, decode, integer_typed, two_valued, with_kinds
-from .shell.counting import Counting, count_rows
-from .shell.jobs import CannotFit
-from .shell.links import check_linked, determined_columns
-from .shell.schema import Schema
-from .shell.starts import starting_posteriors
+from .base import CountedMixture, cluster_order, read_rows
+from .copulas import Copula, Student, member_of
+from .copulas.base import Seed
+from .inputs.checks import check_number, check_spread, generator, row_weights
+from .inputs.coding import completed, decode, integer_typed, two_valued, with_kinds
+from .inputs.counting import Counting, count_rows
+from .inputs.links import check_linked, determined_columns
+from .inputs.schema import Schema
+from .inputs.starts import starting_posteriors
+from .model import fitting
+from .model.any_copula import patterns
+from .model.coarse import coarse_start
+from .model.conditional import best_guess, conditional, draw_missing, given_row
+from .model.data import WIDE
+from .model.descent import State, descend, stopping_rule
+from .model.distributions import Category, Measurement
+from .model.explain import profile, relevance, typicality
+from .model.fitted import CopulaModel
+from .model.path import Path
 
-# %% ../nbs/inside/copula_estimator.ipynb #e1f1869a
-_LEAST_EPSILON = 1e-8  # keeps the matrices invertible, however small a bandwidth the user gives
-_ENTRIES_PER_TOL = 10  # on boxes, a step's gain is shared by the entries of the correlation matrix
-
-
-def _smoothing(bandwidth: Any, d: int, size: float, auto: float) -> tuple[np.ndarray, float]:
-    "The noise in each column's units, and the share epsilon, for clusters of about `size` rows."
-    rules = {"auto": auto, "silverman": (1.06 * size**-0.2) ** 2}
-    if isinstance(bandwidth, str):
-        if bandwidth in rules:
-            return np.zeros(d), rules[bandwidth]
-    elif (h := np.asarray(bandwidth, dtype=float)).shape in ((), (1,), (d,)):
-        if (np.isfinite(h) & (h > 0)).all():
-            return np.broadcast_to(h, d), _LEAST_EPSILON
-    raise ValueError(
-        "bandwidth must be 'auto', 'silverman', a positive number or one for each column, "
-        f"not {bandwidth!r}."
-    )
-
-# %% ../nbs/inside/copula_estimator.ipynb #ee4c67b5
-def _known(known_labels: ArrayLike | None, n: int, m: int) -> np.ndarray:
-    known = np.full(n, -1) if known_labels is None else np.asarray(known_labels)
-    if known.shape != (n,) or not np.isin(known, np.arange(-1, m)).all():
-        raise ValueError(
-            f"known_labels must hold one whole number for each of {n} rows: the component, from 0 "
-            f"to {m - 1}, or -1 where it is unknown."
-        )
-    if (known >= 0).all() and len(np.unique(known)) < m:
-        raise CannotFit("known_labels leaves a component with no rows. Ask for fewer components.")
-    return known.astype(int)
-
-
-class Posed(NamedTuple):
-    "The arguments of a fit, checked, and the problem that they pose."
-
-    rows: np.ndarray
-    weights: np.ndarray
-    known: np.ndarray
-    problem: Problem
-    place: np.ndarray  # in the problem, of each row that has some weight
-
-    def merged(self, posteriors: np.ndarray) -> np.ndarray:
-        "Posteriors (n, m) of the rows as a start (m, n) of the problem. Known labels overrule."
-        told = np.eye(posteriors.shape[1])[self.known]
-        masses = np.where(self.known[:, None] >= 0, told, posteriors).T * self.weights
-        sums = [np.bincount(self.place, mass) for mass in masses[:, self.weights > 0]]
-        return np.array(sums) / self.problem.weights
-
-# %% ../nbs/inside/copula_estimator.ipynb #b58d1b01
+# %% ../nbs/inside/copula_estimator.ipynb #cb358d13
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
@@ -113,6 +58,9 @@ class CopulaMixture(CountedMixture):
         also "fgm" or "longla"; "auto" to choose among those for each component; "factor" for
         many columns, even more than rows; "vine" for a family for each pair of columns, which
         needs the extra [vine]; or a member of any family.
+    shared_shape : bool
+        If true, all clusters have the same rigid marginals and the same dependence, and differ
+        only in where they lie and in their category probabilities.
     bandwidth : {"auto", "silverman"}, float or array of shape (n_features,)
         The standard deviation of the smoothing noise; a larger one gives smoother marginals.
         "auto" is 4.5% of each cluster's spread and "silverman" is Silverman's share of it. Numbers
@@ -128,13 +76,13 @@ class CopulaMixture(CountedMixture):
         "auto" for splits and merges; "kmeans", "kmeans-raw", "gmm" or "random" for starts of
         one kind; or labels or posteriors, which also number the components.
     n_init : int
-        The number of starts, when `init` is a name; with "auto", for each cut of the path.
+        The number of starts, when `init` is a name; with "auto", for each number of clusters
+        on the way. Categories alone get twice as many random starts as well.
     max_iter : int
         The most steps from the chosen start.
     tol : float
-        Stop when a step lowers the objective by less than this; with `copula="factor"`, by less
-        than this for each column. With ratings, small counts or heaps it grows with the number of
-        correlations.
+        Stop when the gain that is still to come is estimated to be less than this for each column
+        and each parameter of a cluster's copula.
     n_jobs : int, optional
         Workers for the starts, through joblib. The result does not depend on it.
     random_state : int or Generator, optional
@@ -146,6 +94,8 @@ class CopulaMixture(CountedMixture):
     ----------
     n_parameters_ : float
         The effective number of parameters. See `BaseMixture` for the other attributes.
+    parameters_ : Parameters
+        The record of the fit, in arrays with the clusters on their leading axis.
     kinds_ : list of str
         The kind of each column. `copulas_` join those that are not nominal, in their order.
     categories_ : list
@@ -160,30 +110,19 @@ class CopulaMixture(CountedMixture):
     n_components: int = 1
     _: KW_ONLY
     copula: str | Copula = "student"
+    shared_shape: bool = False
     bandwidth: str | ArrayLike = "auto"
     kinds: Mapping | None = None
     bounds: Mapping | None = None
-    init: str | ArrayLike = "auto"
+    init: str | ArrayLike | Path = "auto"
     n_init: int = 8
     max_iter: int = 200
     tol: float = 1e-4
     n_jobs: int | None = None
-    random_state: Any = None
+    random_state: Seed = None
     verbose: int = 0
     _sample_weight_: np.ndarray | None = field(default=None, init=False)
     _known_labels_: np.ndarray | None = field(default=None, init=False)
-    determined_ = dict[int, int]()  # for a stored model that has none
-    _integers_ = list[int]()
-    _settings = Settings()  # a subclass may change them
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if self.__sklearn_is_fitted__() and isinstance(self.components_[0], KnotComponent):
-            numbers = super()._schema()  # format 1 knew no other kind of column
-            self.kinds_, self.categories_ = numbers.kinds, numbers.levels
-            self.components_ = [old.recorded() for old in mixture_of(self).components]
-            self._profile_ = super()._profile()
-            self._sample_weight_ = self._known_labels_ = None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -212,114 +151,108 @@ class CopulaMixture(CountedMixture):
             The component of each row, or -1. These rows keep their component during the fit;
             `labels_` is still what `predict` gives.
         """
-        posed = self._pose(X, sample_weight, known_labels)
-        return self._descend(posed, self._first(posed))
+        data = self._prepare(X, sample_weight, known_labels)
+        start = self._start(data)
+        steps = ((state.loss, state) for state in descend(start))
+        end = self._follow(steps, stopping_rule(start, self.tol))
 
-    def _pose(
+        if self._family.positive_only and len(data.table.columns) > 1:
+            fitting.refuse_negative_dependence(end, data.schema.ordered_names)
+        is_numbered = not isinstance(self.init, str | Path) or bool((data.table.known >= 0).any())
+        order = cluster_order(end.parameters.mixing_weights, is_numbered)
+        self.parameters_ = fitting.finished(end, data, order)
+        self.n_parameters_ = fitting.count_parameters(end, data)
+        self.weights_ = self.parameters_.mixing_weights
+        self.labels_ = self._density().labels(data.rows)
+        self._profile_ = profile(data.schema, data.rows, data.weights, self.labels_, len(order))
+        self._warn_of_clusters(data.schema)
+        return self
+
+    def _prepare(
         self, X: ArrayLike, sample_weight: ArrayLike | None, known_labels: ArrayLike | None
-    ) -> Posed:
-        "Check the arguments, learn the columns, and make the problem."
-        rows, m = self._training_rows(X), self.n_components
+    ) -> fitting.Data:
+        "Check the arguments, learn the columns, and make the table."
+        rows = self._training_rows(X)
         check_number(self.n_init, "n_init", Integral, 1)
         counting = count_rows(rows, sample_weight, self._schema())
-        weights = counting.weights
-        known = _known(known_labels, len(rows), m)
-        given = weights if isinstance(sample_weight, Counting) else sample_weight
+        known = fitting.checked_labels(known_labels, len(rows), self.n_components)
+        given = counting.weights if isinstance(sample_weight, Counting) else sample_weight
         self._sample_weight_ = None if given is None else row_weights(given, len(rows))
         self._known_labels_ = None if known_labels is None else known
-        used = slice(None) if weights.all() else weights > 0
-        if not weights.all():
-            self._check_spread(rows[used], m)
-        self.determined_ = determined_columns(rows, counting.repeats, self._schema())
-        is_seen = counting.repeats > 0
-        check_linked(rows[is_seen], self._schema(), known[is_seen] >= 0)
-        if not isinstance(sample_weight, Counting):  # a refit finds what the fit has reported
-            self._report_determined()
-        self._check_family(rows[used][:, self._schema().ordered])
-        return Posed(rows, weights, known, *self._problem(rows[used], weights[used], known[used]))
 
-    def _report_determined(self) -> None:
-        names = self._schema().names
-        if pairs := [f"{names[k]!r} (by {names[by]!r})" for k, by in self.determined_.items()]:
+        used = slice(None) if counting.repeats.all() else counting.repeats > 0
+        check_spread(rows[used], self._schema(), self.n_components, self._family.wide)
+        self.determined_ = determined_columns(rows, counting.repeats, self._schema())
+        schema = self._schema()
+        check_linked(rows[used], schema, known[used] >= 0)
+        pairs = [
+            f"{schema.names[k]!r} (by {schema.names[by]!r})" for k, by in self.determined_.items()
+        ]
+        if pairs and not isinstance(sample_weight, Counting):  # a refit finds what the fit reported
             self._warn(
                 "A category that another column determines is described, but does not steer the "
                 f"clusters: {', '.join(pairs):.300}."
             )
+        return fitting.prepare(
+            schema, rows, counting.weights, known, self.bandwidth, self.n_components
+        )
 
-    def _first(self, posed: Posed) -> State:
-        "The iterate from which the descent starts."
-        problem, m, rng = posed.problem, self.n_components, generator(self.random_state)
-        if not isinstance(self.init, str):
-            start = posed.merged(starting_posteriors(self.init, posed.rows, m, rng))
-            return self._begin(problem, start, rng)
-        find = partial(search, m=m, init=self.init, n_init=self.n_init, n_jobs=self.n_jobs, rng=rng)
-        if self._family.wide:
-            return self._begin(problem, wide_start(problem, find), rng)
-        found = find(problem)
-        if [family.law for family in self._families(len(problem.cells.columns))] == ["student"]:
-            return found  # the search itself uses that law
-        return self._begin(problem, found.posteriors, rng)
+    def _start(self, data: fitting.Data) -> State:
+        "The state from which the descent starts."
+        m = self.n_components
+        rng = generator(self.random_state)
+        families = fitting.families_of(self.copula, data)
+        self._check_family(families[0], data)
+        if isinstance(self.init, str | Path):
+            options = self.init, self.n_init, self._family.wide, self.shared_shape, self.n_jobs
+            state = fitting.best_start(data.table, m, *options, rng)
+            if list(map(type, families)) != [Student]:  # which the search itself uses
+                state = fitting.in_families(
+                    data.table, state.posteriors, families, self.shared_shape, rng
+                )
+        else:
+            posteriors = data.merged(starting_posteriors(self.init, data.rows, m, rng))
+            state = fitting.in_families(data.table, posteriors, families, self.shared_shape, rng)
+        if data.coarse and fitting.takes_intervals(families[0]):
+            return coarse_start(state, data.schema)
+        return state
 
-    def _begin(self, problem: Problem, start: np.ndarray, rng: np.random.Generator) -> State:
-        "The first iterate for these posteriors, with this estimator's family."
-        d = len(problem.cells.columns)
-        laws = [blank_law(family, d, problem.settings.student) for family in self._families(d)]
-        if len(laws) > 1:
-            return best_families(problem, start, laws, rng)
-        return begin(problem, start, laws[0])
+    @property
+    def _family(self) -> Copula:
+        "A member of the family, for its traits. Student's stands for those that are chosen."
+        return Student() if self.copula == "auto" else member_of(self.copula)
 
-    def _descend(self, posed: Posed, first: State) -> Self:
-        "Descend from this iterate, and keep the result."
-        rows, m = posed.rows, self.n_components
-        numbered = not isinstance(self.init, str) or bool((posed.known >= 0).any())
-        self._finish(self._descent(first), rows, numbered)
-        self._describe_determined(rows, posed.weights)
-        self._profile_ = profile(self._schema(), rows, posed.weights, self.labels_, m)
-        if len(np.unique(self.labels_)) < m:
-            message = "A cluster ended with no rows of its own. Try fewer clusters."
-            self._warn(message, ConvergenceWarning)
-        if m > 1:
-            self._warn_of_categories()
-        return self
-
-    def _describe_determined(self, rows: np.ndarray, weights: np.ndarray) -> None:
-        "Give each cluster the shares of the levels of the determined columns, from the posteriors."
-        if not self.determined_:
-            return
-        masses = weights * mixture_of(self).posteriors(rows).T
-        for j, component in enumerate(self.components_):
-            tables = component.cluster.tables.update(component.split(rows)[1], masses[j])
-            shares = list(component.cluster.tables.shares)
-            for place in component.place[list(self.determined_)]:
-                shares[place] = tables.shares[place]
-            cluster = replace(component.cluster, tables=Tables(tuple(shares)))
-            self.components_[j] = replace(component, cluster=cluster)
-        self.labels_ = mixture_of(self).labels(rows)
-
-    def _rulers(self, problem: Problem) -> list[Ruler]:
-        cells, ordered = problem.cells, self._schema().ordered
-        columns = zip(cells.columns, cells.levels, cells.tally(problem.weights), ordered)
-        return [Ruler.of(c, x, w, self.kinds_[k], self.categories_[k]) for c, x, w, k in columns]
-
-    def _descent(self, first: State) -> Steps:
-        "The steps from this iterate: on boxes of scores, if a column is coarse and the laws allow."
-        found = self._rulers(first.problem)
-        coarse = list(compress(self._schema().ordered_names, [ruler.coarse for ruler in found]))
-        if coarse and all(isinstance(cluster.law, GaussianLaw) for cluster in first.clusters):
-            return descend_boxes(first, found, self.tol * len(found) ** 2 / _ENTRIES_PER_TOL)
-        if coarse and len(found) > 1 and self.copula != "independence":
+    def _check_family(self, family: Copula, data: fitting.Data) -> None:
+        "Before any work, refuse or question the columns and missing values that do not suit it."
+        d = len(data.table.columns)
+        if not family.every_margin and d > 1:
+            for seen, _ in patterns(data.table.read(data.table.levels).T):
+                family.margin(seen)
+        if self._family.structured and self._family.n_parameters > family.n_parameters:
             self._warn(
-                f"The columns {coarse!s:.200} have many ties, so this copula understates "
+                f"The copula {family.name!r} names a family only. Its structure is chosen anew."
+            )
+        if d >= WIDE and not family.wide:
+            self._warn(
+                f"With {d} columns this family is slow, and may overfit. Try the copula 'factor'."
+            )
+        if (
+            data.coarse
+            and d > 1
+            and family.name != "independence"
+            and not fitting.takes_intervals(family)
+        ):
+            self._warn(
+                f"The columns {data.coarse!s:.200} have many ties, so this copula understates "
                 "their dependence. The copulas 'student' and 'gaussian' do not."
             )
-        return descend(first)
 
-    def _warn_of_categories(self) -> None:
-        "Say so if the clusters may be an artefact of the categories."
-        schema = self._schema()
-        nominal = schema.of_kind("nominal")
-        steering = compress(schema.levels, schema.steering)
-        if nominal.all() and self.n_parameters_ >= prod(map(len, steering)):
+    def _warn_of_clusters(self, schema: Schema) -> None:
+        if len(np.unique(self.labels_)) < self.n_components:
+            message = "A cluster ended with no rows of its own. Try fewer clusters."
+            self._warn(message, ConvergenceWarning)
+        combinations = prod(compress(schema.sizes.tolist(), schema.steering))
+        if self.n_components > 1 and not schema.ordered and self.n_parameters_ >= combinations:
             self._warn(
                 "These categories have too few combinations to tell so many clusters apart, so "
                 "other clusters fit as well. Add columns, or ask for fewer clusters."
@@ -333,114 +266,45 @@ class CopulaMixture(CountedMixture):
         schema = with_kinds(schema, table, kinds, self._warn)
         self.determined_ = {}
         self._integers_ = integer_typed(table)
-        self.kinds_, self.categories_ = schema.kinds, schema.levels
+        self.kinds_ = schema.kinds
+        self.categories_ = schema.levels
 
     def _schema(self) -> Schema:
-        learnt: dict = {"kinds": self.kinds_, "levels": self.categories_}
-        learnt |= {"declared_bounds": self.bounds, "determined": self.determined_}
-        return replace(super()._schema(), **learnt, integers=self._integers_)
+        return replace(
+            super()._schema(),
+            kinds=self.kinds_,
+            levels=self.categories_,
+            declared_bounds=self.bounds,
+            determined=self.determined_,
+            integers=self._integers_,
+        )
 
-    def _recipe(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def _density(self) -> CopulaModel:
+        check_is_fitted(self, "weights_")
+        return CopulaModel.of(self._schema(), self.parameters_)
+
+    def _recipe(self) -> tuple[dict, dict[str, np.ndarray]]:
         bounds = self._schema().by_position(self.bounds, "bounds")
         given = {"sample_weight": self._sample_weight_, "known_labels": self._known_labels_}
         used = {name: value for name, value in given.items() if value is not None}
         return {"kinds": dict(enumerate(self.kinds_)), "bounds": bounds}, used
 
-    @property
-    def _family(self) -> Copula:
-        "A member of the family, for its traits. Student's stands for those that are chosen."
-        return Student() if self.copula == "auto" else member_of(self.copula)
-
-    def _check_spread(self, rows: np.ndarray, m: int) -> None:
-        check_spread(rows, self._schema(), m, wide=self._family.wide)
-
-    def _settled(self, previous: float, loss: float) -> bool:
-        return abs(previous - loss) < self.tol * (self.n_features_in_ if self._family.wide else 1)
-
-    def _families(self, d: int) -> list[Copula]:
-        if self.copula == "auto":
-            every = [family() for family in FAMILIES.values() if d == 2 or not family.bivariate]
-            return every if d else [Student()]
-        get_copula(self.copula, d or 2)  # refuses a family that cannot join d columns
-        return [get_copula(self.copula, max(d, 2)) if d else Student()]
-
-    def _check_family(self, measured: np.ndarray) -> None:
-        "Refuse the columns and the gaps that the family cannot take, before any work."
-        d = measured.shape[1]
-        family = self._families(d)[0]
-        if not family.every_margin and d > 1:
-            for seen, _ in patterns(measured):
-                family.margin(seen)
-        if self._family.structured and self._family.n_parameters > family.n_parameters:
-            self._warn(
-                f"The copula {family.name!r} names a family only. Its structure is chosen anew."
-            )
-        if d >= WIDE and not family.wide:
-            self._warn(
-                f"With {d} columns this family is slow, and may overfit. Try the copula 'factor'."
-            )
-
-    def _problem(
-        self, X: np.ndarray, weights: np.ndarray, known: np.ndarray
-    ) -> tuple[Problem, np.ndarray]:
-        "The problem for rows that all have some weight, and the place in it of each."
-        schema = self._schema()
-        schema.check_possible(X)
-        nominal = schema.of_kind("nominal")
-        measured, levels = split(X, nominal)
-        steers = schema.steering[nominal]
-        size = weights.sum() / self.n_components
-        bandwidths, epsilon = _smoothing(self.bandwidth, X.shape[1], size, self._settings.epsilon)
-        settings = self._settings._replace(epsilon=epsilon)
-        bounds, is_wide = schema.bounds[~nominal], measured.shape[1] >= WIDE
-        cells = Cells.of(measured, weights, bandwidths[~nominal], bounds, is_wide, settings.survey)
-        tables = Tables.even([len(schema.levels[k]) for k in np.flatnonzero(nominal)[steers]])
-        return Problem.of(
-            replace(cells, codes=levels[steers], tables=tables), weights, known, settings
-        )
-
-    def _mixture(self, state: State, X: np.ndarray) -> tuple[np.ndarray, list[RecordedCluster]]:
-        problem, m, schema = state.problem, len(state.shares), self._schema()
-        nominal, found = schema.of_kind("nominal"), self._rulers(problem)
-        self.n_parameters_, components = m - 1.0, []
-        for cluster, w in zip(state.clusters, state.posteriors * problem.weights):
-            shares = [ruler.coarse * (ruler.possible.sum() - 1) for ruler in found]
-            if isinstance(cluster, BoxedCluster):
-                bent = list(cluster.bends)
-            else:
-                bent, shares = bends(cluster, problem.cells, w, found), [0]
-            self.n_parameters_ += float(n_parameters(cluster, problem.cells, w, m, shares))
-            if cluster.copula.positive_only and self.copula != "auto":
-                z = np.nan_to_num(score(cluster, problem.cells).z)
-                corr = (z * w) @ z.T / w.sum()
-                refuse_negative(cluster.copula, corr, w.sum(), schema.ordered_names)
-            tables = list(cluster.tables.shares)
-            for k in schema.determined:  # even shares hold the place until there are posteriors
-                tables.insert(nominal[:k].sum(), *Tables.even([len(schema.levels[k])]).shares)
-            cluster = replace(cluster, tables=Tables(tuple(tables)))
-            components.append(RecordedCluster(cluster, nominal, bent))
-        return state.shares, components
-
     def _profile(self) -> dict[str, np.ndarray]:
         return self._profile_
 
     @property
-    def marginals_(self) -> list[list[Any]]:
-        """`marginals_[j][k]` has the `pdf`, `cdf` and `ppf` of column k in component j."""
-        return [marginals(self._schema(), component) for component in self.components_]
-
-    def _log_floor(self, X: np.ndarray) -> np.ndarray | float:
-        first = mixture_of(self).components[0]
-        return first.cluster.log_floor(*first.split(X))
+    def components_(self) -> Sequence:  # type: ignore[override]
+        """Each cluster's density, with the methods `logpdf(X)` and `sample(n, rng)`."""
+        return self._density().components
 
     def sample(
         self,
         n_samples: int = 1,
         *,
-        random_state: Any = None,
+        random_state: Seed = None,
         given: Mapping | None = None,
         as_frame: bool = False,
-    ) -> tuple[Any, ...]:
+    ) -> tuple[np.ndarray | pd.DataFrame, np.ndarray]:
         """Draw rows that could have been recorded, in random order.
 
         Parameters
@@ -465,11 +329,11 @@ class CopulaMixture(CountedMixture):
             return super().sample(n_samples, random_state=random_state, as_frame=as_frame)
         rng = self._drawing(n_samples, "n_samples", random_state)
         row = given_row(self._schema(), given)
-        rows, labels = draw_gaps(mixture_of(self), np.tile(row, (n_samples, 1)), rng)
+        rows, labels = draw_missing(self._density(), np.tile(row, (n_samples, 1)), rng)
         return decode(self._schema(), rows, as_frame), labels
 
-    def conditional(self, X: ArrayLike, column: str | int) -> Any:
-        """The law of one column given the rest of each row.
+    def conditional(self, X: ArrayLike, column: Hashable) -> Measurement | Category:
+        """The distribution of one column given the rest of each row.
 
         Parameters
         ----------
@@ -480,35 +344,38 @@ class CopulaMixture(CountedMixture):
 
         Returns
         -------
-        law
+        distribution
             Its `pdf`, `cdf` and `ppf` take one value, or one for each row, and return one for each
-            row. For a count, a level or a heap, `pdf` is a probability.
+            row. For a count, a level or a point mass, `pdf` is a probability.
         """
-        return conditional(mixture_of(self), read_rows(self, X), self._schema().position(column))
+        return conditional(self._density(), read_rows(self, X), self._schema().position(column))
 
-    def impute(self, X: ArrayLike, *, n_draws: int | None = None, random_state: Any = None) -> Any:
-        """Fill the gaps in a copy of `X`, which keeps its container and its other cells.
+    def impute(
+        self, X: ArrayLike, *, n_draws: int | None = None, random_state: Seed = None
+    ) -> ArrayLike:
+        """Fill the missing cells in a copy of `X`, which keeps its container and its other cells.
 
         Parameters
         ----------
         X : array or DataFrame
             Rows with missing cells.
         n_draws : int, optional
-            If given, return a list of this many random completions. Otherwise each gap gets its
+            If given, return a list of this many random completions. Otherwise each cell gets its
             conditional median or, in a nominal column, its most probable level.
         random_state : int or Generator, optional
             Seeds the draws; the estimator's own by default.
         """
-        mixture, rows = mixture_of(self), read_rows(self, X)
+        mixture = self._density()
+        rows = read_rows(self, X)
         if n_draws is None:
             return completed(mixture.schema, X, best_guess(mixture, rows))
         rng = self._drawing(n_draws, "n_draws", random_state)
-        draws = (draw_gaps(mixture, rows, rng)[0] for _ in range(n_draws))
+        draws = (draw_missing(mixture, rows, rng)[0] for _ in range(n_draws))
         return [completed(mixture.schema, X, drawn) for drawn in draws]
 
     def relevance(self, X: ArrayLike) -> pd.Series:
         """How much each column alone tells about the cluster, from 0 to 1; the largest first."""
-        found = relevance(mixture_of(self), read_rows(self, X))
+        found = relevance(self._density(), read_rows(self, X))
         return found.sort_values(ascending=False, kind="stable")
 
     def typicality(self, X: ArrayLike) -> np.ndarray:
@@ -516,4 +383,14 @@ class CopulaMixture(CountedMixture):
 
         It takes the fit as true. After a fit to few rows of many columns, all new rows look odd.
         """
-        return typicality(mixture_of(self), read_rows(self, X))
+        return typicality(self._density(), read_rows(self, X))
+
+# %% ../nbs/inside/copula_estimator.ipynb #fce9d1e0
+def paths_of(
+    estimator: CopulaMixture, X: ArrayLike, sample_weight: ArrayLike | None
+) -> Iterator[Path]:
+    "What `init='auto'` would search for one cluster, two, and so on. Each can stand as `init`."
+    model = clone(estimator).set_params(n_components=1, verbose=-1)
+    data = model._prepare(X, sample_weight, None)
+    rng = generator(model.random_state)
+    return fitting.search_paths(data.table, model._family.wide, model.n_init, rng)

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .base import iterates
+from .inputs.labels import count_errors, match_labels  # noqa: F401
 from .mm_mixture import MMCopulaMixture
-from .shell.labels import count_errors, match_labels  # noqa: F401
 
 _all_ = ["match_labels", "count_errors"]
 

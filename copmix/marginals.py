@@ -18,7 +18,7 @@ from scipy.special import ndtri, softmax
 
 from .copulas import Copula, Gaussian, OneParameter, Student
 from .grid import Grid, Kernel, matrix_roots, mesh, rescale
-from .shell.checks import check_choice
+from .inputs.checks import check_choice
 
 # %% ../nbs/03b_marginals.ipynb #9aaf2e63
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DriftWarning', 'MMCopulaMixture']
 
-# %% ../nbs/inside/mm_estimator.ipynb #e0cf4473
+# %% ../nbs/inside/mm_estimator.ipynb #64c49154
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
@@ -21,15 +21,15 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
 from .bandwidth import normal_bandwidth, normal_scale, plugin_bandwidth
-from .base import BaseMixture, Component, Steps
+from .base import Component, IterativeMixture, Steps
 from .copulas import Copula, Gaussian, get_copula, refuse_negative
 from .grid import KERNELS, Grid, Kernel, matrix_roots, rescale
+from .inputs.checks import check_choice, check_number, generator
+from .inputs.jobs import CannotFit
+from .inputs.starts import standardize_columns, starting_posteriors
 from .marginals import CRITERIA, Marginal, copula_kernel, fit_copula, grid_marginals
 from .mm import Floor, Link, mm_state, mm_step
 from .operators import Smoother
-from .shell.checks import check_choice, check_number, generator
-from .shell.jobs import CannotFit
-from .shell.starts import standardize_columns, starting_posteriors
 
 # %% ../nbs/inside/mm_estimator.ipynb #44e16f4a
 _MOST_ROWS = 20_000  # more rows would slow the start and hardly change it
@@ -143,14 +143,14 @@ def _drift(first: np.ndarray, last: np.ndarray, m: int, d: int) -> str:
         return f"{cause} Try another start, {_STEADIER}"
     return ""
 
-# %% ../nbs/inside/mm_estimator.ipynb #a716ce36
+# %% ../nbs/inside/mm_estimator.ipynb #3ed5625b
 _GRID_SIZES = {1: 1024, 2: 128, 3: 48}  # nodes along each axis, by the number of columns
 _PAD = 4  # bandwidths from the rows to the edge of the grid, so that S keeps mass
 _REACH = 9  # bandwidths at which a kernel is cut off; the Gaussian is round-off by then
 
 
 @dataclass(eq=False, repr=False)
-class MMCopulaMixture(BaseMixture):
+class MMCopulaMixture(IterativeMixture):
     """Levine's MM algorithm for a mixture of free densities in 1 to 3 columns.
 
     The defaults take three steps, and do not depend on the units of the columns. The steps improve

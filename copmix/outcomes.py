@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['compare_outcomes', 'regress_membership']
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #08a540a6
+# %% ../nbs/beyond/09c_outcomes.ipynb #4909684a
 from contextlib import suppress
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -17,11 +17,11 @@ from scipy.special import ndtri, softmax
 from sklearn.preprocessing import normalize
 
 from .base import BaseMixture, Mixture, mixture_of, read_rows
-from .descent.explain import means, terms
-from .shell.coding import as_table, coded_rows, with_kinds
-from .shell.counting import Counting, count_rows
-from .shell.jobs import warn
-from .shell.schema import Schema
+from .inputs.coding import as_table, coded_rows, with_kinds
+from .inputs.counting import Counting, count_rows
+from .inputs.jobs import warn
+from .inputs.schema import Schema
+from .model.explain import means, terms
 
 # %% ../nbs/beyond/09c_outcomes.ipynb #8c78c478
 _LEAST_KEPT = 0.8  # of a cluster's members; the study below shows what happens with fewer

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_clusters', 'plot_profiles', 'plot_marginals', 'plot_copulas', 'plot_objective', 'plot_selection']
 
-# %% ../nbs/use/plots.ipynb #a5fb8f0d
+# %% ../nbs/use/plots.ipynb #9bb409ad
 import re
 import textwrap
 import warnings
@@ -29,14 +29,14 @@ from scipy.special import ndtri
 
 from .base import BaseMixture, Mixture, mixture_of, read_rows
 from .copulas import Copula, Vine
-from .criteria import VALLEY
-from .descent.conditional import Category
-from .descent.explain import means, relevance, terms, zero_heavy
+from .criteria import DISTINCT
+from .inputs.checks import row_weights
+from .inputs.jobs import warn
+from .inputs.schema import Schema
+from .model.distributions import Category
+from .model.explain import means, relevance, terms, zero_heavy
 from .resampling import Bootstrap
 from .selection import Selection
-from .shell.checks import row_weights
-from .shell.jobs import warn
-from .shell.schema import Schema
 
 # %% ../nbs/use/plots.ipynb #348ee4f8
 _Columns = Sequence[str | int] | None
@@ -499,7 +499,7 @@ def plot_copulas(
         panel.set_title(f"{name}\n{margin.name}, τ = {margin.tau:.2f}", fontsize="small")
     return ax
 
-# %% ../nbs/use/plots.ipynb #8ed5a80d
+# %% ../nbs/use/plots.ipynb #5af784a2
 def plot_objective(model: BaseMixture, *, ax: Axes | None = None) -> Axes:
     """Draw the loss per row at the start and after each step."""
     ax = _panels(ax, 1)[0]
@@ -512,7 +512,11 @@ def plot_objective(model: BaseMixture, *, ax: Axes | None = None) -> Axes:
 
 _CRITERIA = {  # for each panel, the columns that it draws and their names
     "held-out log-likelihood": {"held_out": ""},
-    "criterion (lower is better)": {"strict_aic": "strict AIC", "bic": "BIC", "icl": "ICL"},
+    "criterion (lower is better)": {
+        "best_bic": "best BIC",
+        "bic": "BIC, free shapes",
+        "icl": "ICL",
+    },
     "separation": {"separation": ""},
 }
 
@@ -528,7 +532,7 @@ def plot_selection(selection: Selection, *, ax: Axes | None = None) -> Axes:
                 bars = table.get(f"{name}_se")
                 panel.errorbar(table.index, table[name], bars, fmt=style, label=label)
         if title == "separation":
-            panel.axhline(VALLEY, color="0.6", ls="--", label="a valley above")
+            panel.axhline(DISTINCT, color="0.6", ls="--", label="distinct above")
         panel.axvline(selection.n_components, color=_colour(1), ls=":", label="chosen")
         panel.set_xlabel("clusters")
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))

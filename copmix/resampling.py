@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Bootstrap', 'bootstrap']
 
-# %% ../nbs/beyond/09b_resampling.ipynb #9c9868fc
+# %% ../nbs/beyond/09b_resampling.ipynb #cb506def
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
@@ -19,11 +19,11 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.utils.validation import has_fit_parameter
 
 from .base import BaseMixture, mixture_of, quiet_copy, read_rows, recipe
-from .descent.explain import means, terms, zero_heavy
-from .shell.checks import Seed, check_number, generator, weighted_quantiles
-from .shell.counting import Counting, count_rows
-from .shell.jobs import CannotFit, attempts, warn
-from .shell.schema import Schema
+from .inputs.checks import Seed, check_number, generator, weighted_quantiles
+from .inputs.counting import Counting, count_rows
+from .inputs.jobs import CannotFit, attempts, warn
+from .inputs.schema import Schema
+from .model.explain import means, terms, zero_heavy
 
 # %% ../nbs/beyond/09b_resampling.ipynb #1767bfbc
 def _resample(repeats: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

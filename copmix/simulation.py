@@ -23,9 +23,9 @@ from .base import BaseMixture
 from .copulas import FGM, Copula, OneParameter
 from .copulas.base import Seed
 from .diagnostics import count_errors, match_labels
+from .inputs.checks import generator
+from .inputs.jobs import CannotFit, attempts
 from .mm_mixture import MMCopulaMixture
-from .shell.checks import generator
-from .shell.jobs import CannotFit, attempts
 
 # %% ../nbs/05_simulation.ipynb #0a19b173
 @dataclass(frozen=True)

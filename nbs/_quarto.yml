@@ -51,30 +51,21 @@ website:
         contents:
           - section: 7 · Keeping the copula
             contents:
-              - {text: From scratch, href: beyond/07_scratch.ipynb}
-              - {text: The maps, href: beyond/07a_model.ipynb}
-              - {text: The smoother, href: beyond/07b_cells.ipynb}
-              - {text: The law of the scores, href: beyond/07c_laws.ipynb}
-              - {text: One cluster, href: beyond/07d_component.ipynb}
-              - {text: The objective and its descent, href: beyond/07e_step.ipynb}
-              - {text: The search, href: beyond/07f_search.ipynb}
-              - {text: CopulaMixture, href: beyond/07g_copula_mixture.ipynb}
-              - {text: Factor copulas, href: beyond/07h_factor.ipynb}
-              - {text: Vines, href: beyond/07i_vine.ipynb}
+              - {text: From scratch, href: beyond/07a_scratch.ipynb}
+              - {text: The marginals, href: beyond/07b_marginals.ipynb}
+              - {text: The dependence, href: beyond/07c_dependence.ipynb}
+              - {text: The descent and its proof, href: beyond/07d_descent.ipynb}
+              - {text: Factors and vines, href: beyond/07e_factors.ipynb}
           - section: 8 · Real tables
             contents:
-              - {text: Categories, href: beyond/08a_categories.ipynb}
-              - {text: "Counts, ratings and heaps", href: beyond/08b_recorded.ipynb}
-              - {text: The dependence of ratings, href: beyond/08e_boxes.ipynb}
-              - {text: One value given the rest, href: beyond/08c_conditional.ipynb}
-              - {text: Explaining a fit, href: beyond/08d_explanations.ipynb}
+              - {text: Missing values and categories, href: beyond/08a_categories.ipynb}
+              - {text: Ratings and counts, href: beyond/08b_ratings.ipynb}
+              - {text: Questions to ask of a fit, href: beyond/08c_questions.ipynb}
           - section: 9 · How many, and how sure
             contents:
               - beyond/09a_selection.ipynb
               - beyond/09b_resampling.ipynb
               - beyond/09c_outcomes.ipynb
-              - beyond/09d_checking.ipynb
-              - beyond/09e_shift.ipynb
           - section: 10 · Rivals
             contents:
               - beyond/10a_rivals.ipynb
@@ -94,8 +85,26 @@ website:
           - inside/mm_estimator.ipynb
           - inside/copula_estimator.ipynb
           - inside/base.ipynb
-          - inside/descent/families.ipynb
           - inside/selection.ipynb
+          - inside/verdict.ipynb
+          - inside/checking.ipynb
+          - section: The model
+            contents:
+              - inside/model/columns.ipynb
+              - inside/model/data.ipynb
+              - inside/model/moments.ipynb
+              - inside/model/any_copula.ipynb
+              - inside/model/density.ipynb
+              - inside/model/newton.ipynb
+              - inside/model/shared.ipynb
+              - inside/model/start.ipynb
+              - inside/model/path.ipynb
+              - inside/model/search.ipynb
+              - inside/model/coarse.ipynb
+              - inside/model/fitting.ipynb
+              - inside/model/distributions.ipynb
+              - inside/model/fitted.ipynb
+              - inside/model/explain.ipynb
           - section: Copulas
             contents:
               - inside/copulas/base.ipynb
@@ -103,16 +112,18 @@ website:
               - inside/copulas/archimedean.ipynb
               - inside/copulas/perturbed.ipynb
               - inside/copulas/factor.ipynb
-          - section: The shell
+              - inside/copulas/vine.ipynb
+          - section: Inputs
             contents:
-              - inside/shell/checks.ipynb
-              - inside/shell/schema.ipynb
-              - inside/shell/coding.ipynb
-              - inside/shell/counting.ipynb
-              - inside/shell/links.ipynb
-              - inside/shell/starts.ipynb
-              - inside/shell/labels.ipynb
-              - inside/shell/jobs.ipynb
+              - inside/inputs/checks.ipynb
+              - inside/inputs/schema.ipynb
+              - inside/inputs/coding.ipynb
+              - inside/inputs/counting.ipynb
+              - inside/inputs/links.ipynb
+              - inside/inputs/starts.ipynb
+              - inside/inputs/labels.ipynb
+              - inside/inputs/jobs.ipynb
+              - inside/inputs/shift.ipynb
           - section: The command
             contents:
               - inside/cli/tables/cells.ipynb
@@ -129,5 +140,3 @@ website:
               - inside/storage/archive.ipynb
               - inside/storage/format1.ipynb
               - inside/storage/format2.ipynb
-              - inside/scores.ipynb
-              - inside/descent/pickles.ipynb

@@ -22,9 +22,9 @@ from copmix import (
     save,
     select_components,
 )
-from copmix.shell.counting import count_rows
-from copmix.shell.links import determined_columns
-from copmix.shell.schema import Schema
+from copmix.inputs.counting import count_rows
+from copmix.inputs.links import determined_columns
+from copmix.inputs.schema import Schema
 
 QUICK = CopulaMixture(n_init=1, random_state=0)
 

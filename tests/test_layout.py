@@ -11,12 +11,13 @@ ROOT = Path(__file__).parents[1]
 MODULES = sorted((ROOT / "copmix").rglob("[a-z]*.py")) + sorted(ROOT.glob("copmix/*/__init__.py"))
 PAPER = "grid operators bandwidth mm marginals mm_mixture diagnostics simulation"
 LAYERS = [
-    "copulas shell",
+    "copulas inputs",
     "base",
     PAPER,
-    "descent",
-    "copula_mixture scores",
+    "model",
+    "copula_mixture",
     "criteria",
+    "verdict",
     "selection resampling outcomes checking rivals",
     "storage plots",
     "cli",

@@ -9,7 +9,7 @@ import pytest
 from joblib import parallel_config
 
 from copmix import CopulaMixture
-from copmix.shell.jobs import attempts
+from copmix.inputs.jobs import attempts
 
 
 @pytest.fixture

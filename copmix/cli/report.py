@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/cli/report.ipynb #529ea989
+# %% ../../nbs/inside/cli/report.ipynb #cd17a103
 import base64
 import io
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -22,12 +22,12 @@ from ..checking import check_fit, fit_table
 from .tables.columns import Reason, find_codes, numbers
 from .tables.layout import name_lines
 from .tables.rows import Rows, categories
-from ..descent.explain import means, relevance, typicality, zero_heavy
+from ..inputs.checks import weighted_quantiles
+from ..inputs.coding import FEW_LEVELS
+from ..model.explain import means, relevance, typicality, zero_heavy
 from ..outcomes import compare_outcomes
 from ..resampling import Bootstrap
 from ..selection import Selection
-from ..shell.checks import weighted_quantiles
-from ..shell.coding import FEW_LEVELS
 
 # %% ../../nbs/inside/cli/report.ipynb #8c0bd6e4
 _UNUSUAL = 0.001

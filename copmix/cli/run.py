@@ -33,8 +33,8 @@ from .tables.layout import Table, find_table
 from .tables.read import read_source
 from .tables.rows import Rows, code_doubt, select_rows
 from .tables.write import check_workbook, write_text, write_workbook
+from ..inputs.jobs import warn
 from ..selection import Selection
-from ..shell.jobs import warn
 from ..storage import write_model
 from ..storage.archive import atomic
 

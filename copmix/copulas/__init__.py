@@ -17,7 +17,7 @@ from .elliptical import Gaussian, Student
 from .factor import Factor
 from .perturbed import FGM, Longla
 from .vine import Vine
-from ..shell.jobs import CannotFit
+from ..inputs.jobs import CannotFit
 
 _all_ = [Copula, OneParameter, Factor, Vine]
 

@@ -44,7 +44,7 @@ def _finite_scores(z: ArrayLike, dim: int | None = None) -> np.ndarray:
         raise ValueError("The scores hold NaN. Use margin() for rows with missing cells.")
     return np.clip(z, -FARTHEST, FARTHEST)
 
-# %% ../../nbs/inside/copulas/base.ipynb #309b4f38
+# %% ../../nbs/inside/copulas/base.ipynb #0e8f696b
 class Copula:
     """The base of every family. A member is a frozen dataclass that joins `dim` columns.
 
@@ -58,14 +58,6 @@ class Copula:
     exchangeable: ClassVar[bool] = False  # whether it treats all columns alike
     every_margin: ClassVar[bool] = True  # whether any subset of the columns has a density
     wide: ClassVar[bool] = False  # whether it is made for many columns, even more than rows
-    law: ClassVar[str] = "general"  # the step by which CopulaMixture fits it
-
-    def __init_subclass__(cls, **options: object) -> None:
-        super().__init_subclass__(**options)
-        owner = next(base for base in cls.__mro__ if "law" in vars(base))
-        added = [name for base in cls.__mro__ if base not in owner.__mro__ for name in vars(base)]
-        if not all(name.startswith("__") for name in added):
-            cls.law = "general"  # a quicker law would drop what the subclass adds
 
     def __post_init__(self) -> None:
         if not isinstance(self.dim, Integral) or self.dim < 0:

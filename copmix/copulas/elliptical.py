@@ -72,7 +72,7 @@ class _Dense(Elliptical):
     def _margin(self, columns: np.ndarray) -> Self:
         return replace(self, corr=self.corr[np.ix_(columns, columns)])
 
-# %% ../../nbs/inside/copulas/elliptical.ipynb #c51e36cd
+# %% ../../nbs/inside/copulas/elliptical.ipynb #ebb25a03
 _STRONGEST = 1 - 1e-9  # the largest fitted correlation, which keeps R invertible
 
 
@@ -87,8 +87,6 @@ def _correlation(y: np.ndarray, w: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class Gaussian(_Dense):
     """The Gaussian copula. `corr` is a correlation matrix or, for two columns, a number."""
-
-    law = "gaussian"
 
     def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
         return special.ndtr(self._normals(n, np.random.default_rng(random_state)))
@@ -153,7 +151,7 @@ class HeavyTailed(Elliptical):
         normals = self._normals(n, rng)
         return special.stdtr(self.df, normals / np.sqrt(rng.chisquare(self.df, (n, 1)) / self.df))
 
-# %% ../../nbs/inside/copulas/elliptical.ipynb #a749183c
+# %% ../../nbs/inside/copulas/elliptical.ipynb #b2bab640
 _LADDER = [2 ** (k / 3) for k in range(25)]  # the degrees of freedom that a fit tries
 _PASSES = 3  # of reweighting, for each of them
 
@@ -163,7 +161,6 @@ class Student(HeavyTailed, _Dense):
     """The Student t copula: `corr` as for `Gaussian`, and `df` degrees of freedom."""
 
     df: float = 8.0
-    law = "student"
 
     @property
     def n_parameters(self) -> int:

@@ -100,7 +100,7 @@ def guess(B: np.ndarray, own: np.ndarray, z: np.ndarray, noise: np.ndarray) -> G
     log_det = np.log(own) @ seen + np.linalg.slogdet(M)[1]
     return Guess(factors, covariance, errors, delta, log_det, seen.sum(axis=0))
 
-# %% ../../nbs/inside/copulas/factor.ipynb #9be44e62
+# %% ../../nbs/inside/copulas/factor.ipynb #1f1b74e6
 _DEGREES = 2.0 ** np.arange(1, 9)  # the likelihood is too flat in them to need more
 
 
@@ -116,7 +116,6 @@ class Factor(HeavyTailed):
     df: float = 8.0
     dim: int = field(init=False, repr=False)
     structured = wide = True
-    law = "factor"
 
     def __post_init__(self) -> None:
         B = np.array(self.loadings, dtype=float)

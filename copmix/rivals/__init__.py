@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NPEM', 'NPMSL', 'LevineMazo', 'LocationScale', 'ICAMixture', 'ParametricCopulaMixture']
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #ac3dd9a1
+# %% ../../nbs/beyond/10a_rivals.ipynb #d5e00784
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
@@ -18,7 +18,7 @@ from scipy.interpolate import BSpline
 from scipy.spatial.distance import cdist
 from sklearn.utils import gen_batches
 
-from ..base import BaseMixture, Component, Steps, e_step
+from ..base import Component, IterativeMixture, Steps, e_step
 from ..copulas import Copula, get_copula, log_sum
 from ..copulas.base import Seed
 from ..grid import Grid
@@ -152,7 +152,7 @@ def _couple(
     "The marginals `f`, joined by the member of `family` that fits the weighted rows."
     return _Coupled(tuple(f), smoothed, family.fit_scores(marginal_scores(f, X.T).T, w))
 
-# %% ../../nbs/beyond/10a_rivals.ipynb #9419ec42
+# %% ../../nbs/beyond/10a_rivals.ipynb #84f7667b
 def _shares(posteriors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     "From posteriors (m, n): the weights, and each component's posteriors scaled to sum to 1."
     kept = posteriors + 1e-100  # so that a component that has lost every row still has a density
@@ -171,7 +171,7 @@ def _iterate(X: np.ndarray, posteriors: np.ndarray, component: Callable[..., Com
 
 
 @dataclass(eq=False, repr=False)
-class _Rival(BaseMixture):
+class _Rival(IterativeMixture):
     n_components: int = 1
     _: KW_ONLY
     init: str | ArrayLike = "kmeans"

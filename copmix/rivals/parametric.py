@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/10b_parametric.ipynb #2d8d1abd
+# %% ../../nbs/beyond/10b_parametric.ipynb #2447aece
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
@@ -15,10 +15,10 @@ from scipy import stats
 from scipy.special import ndtri
 from scipy.stats.distributions import rv_continuous, rv_frozen
 
-from ..base import Component, CountedMixture, Steps, e_step
+from ..base import Component, CountedMixture, IterativeMixture, Steps, e_step
 from ..copulas import Copula, get_copula
 from ..copulas.base import FAINT, Seed, inner_draws
-from ..shell.checks import weighted_quantiles
+from ..inputs.checks import weighted_quantiles
 
 # %% ../../nbs/beyond/10b_parametric.ipynb #3f1a215c
 _LEAST_TAIL = 1e-300  # the tail of a far row is held here, so that its score stays finite
@@ -167,7 +167,7 @@ def _improve(
     copulas = cluster.copula, cluster.copula.fit_scores(at[0], w)
     return replace(cluster, copula=max(copulas, key=lambda c: w @ _log_density(c, at))), at
 
-# %% ../../nbs/beyond/10b_parametric.ipynb #c68e2692
+# %% ../../nbs/beyond/10b_parametric.ipynb #9b9840fe
 _WARM_UP = 10  # steps between the two choices
 
 
@@ -192,7 +192,7 @@ def _candidates(given: str | rv_continuous, x: np.ndarray, name: str) -> list[rv
 
 
 @dataclass(eq=False, repr=False)
-class ParametricCopulaMixture(CountedMixture):
+class ParametricCopulaMixture(IterativeMixture, CountedMixture):
     """Marginals from `scipy.stats` joined by a copula, in our reading of Kosmidis and Karlis.
 
     The likelihood never falls. A family with an edge keeps it where SciPy puts it, so a new row

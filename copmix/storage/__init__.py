@@ -17,9 +17,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..base import BaseMixture, mixture_of
 from ..copula_mixture import CopulaMixture
+from ..inputs.coding import decode as decode_rows
+from ..inputs.schema import plain
 from ..mm_mixture import MMCopulaMixture
-from ..shell.coding import decode as decode_rows
-from ..shell.schema import plain
 from . import format1, format2
 from .archive import atomic, decode, encode
 

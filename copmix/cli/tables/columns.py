@@ -17,7 +17,7 @@ import pandas as pd
 
 from .cells import kind, may_be_choices, read_cell
 from .layout import Table
-from ...shell.schema import Schema
+from ...inputs.schema import Schema
 
 # %% ../../../nbs/inside/cli/tables/columns.ipynb #37d269e8
 _CURRENCY_SIGN = "[$£-¥฿₠-⃀]"

@@ -17,7 +17,7 @@ import pandas as pd
 from .cells import INVISIBLE, LIMITS
 from .columns import Reason, find_codes, key, numbers, refusal
 from .layout import Table, name_lines
-from ...shell.coding import FEW_LEVELS
+from ...inputs.coding import FEW_LEVELS
 
 # %% ../../../nbs/inside/cli/tables/rows.ipynb #1585766e
 def _level(cell: str) -> str:

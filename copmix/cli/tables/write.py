@@ -21,7 +21,7 @@ from .cells import LIMITS, kind
 from .columns import key
 from .layout import Table, free_names, name_lines
 from .read import BOOK, import_openpyxl, progress
-from ...shell.jobs import warn
+from ...inputs.jobs import warn
 
 # %% ../../../nbs/inside/cli/tables/write.ipynb #78e09b27
 def _rows(table: Table, added: pd.DataFrame) -> Iterator[tuple[int, list[str], Sequence]]:
