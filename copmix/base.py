@@ -32,7 +32,7 @@ from .inputs.schema import Schema, plain
 from .inputs.shift import warn_of_shift
 from .inputs.starts import starting_posteriors
 
-# %% ../nbs/inside/base.ipynb #fc3f85cd
+# %% ../nbs/inside/base.ipynb #665d0fd3
 Steps = Iterator[tuple[float, Any]]  # the loss and the state, at the start and after each step
 _ENTRIES = 2**20  # of all clusters at a time, so that memory does not grow with the table
 
@@ -99,6 +99,10 @@ class Mixture:
     def posteriors(self, X: np.ndarray, smoothed: bool = True) -> np.ndarray:
         return softmax(self.log_joint(X, smoothed), axis=1)
 
+    def probabilities(self, X: np.ndarray) -> np.ndarray:
+        "The chances (n, m) that hold on new rows, as far as the estimator can tell."
+        return self.posteriors(X)
+
     def labels(self, X: np.ndarray) -> np.ndarray:
         return self.log_joint(X, smoothed=True).argmax(axis=1)
 
@@ -126,7 +130,7 @@ def _strongest(copula: Copula, names: Sequence[str]) -> tuple[str, float]:
     a, b = np.transpose(pairs)[np.abs(taus[pairs]).argmax()]
     return f"{names[a]}, {names[b]}", float(taus[a, b])
 
-# %% ../nbs/inside/base.ipynb #d47e7f27
+# %% ../nbs/inside/base.ipynb #eafbbc5e
 class BaseMixture(DensityMixin, BaseEstimator):
     """The methods that every copmix estimator shares.
 
@@ -247,8 +251,8 @@ class BaseMixture(DensityMixin, BaseEstimator):
         return mixture_of(self).labels(new_rows(self, X))
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """Return the algorithm's posteriors, of shape (n_samples, n_components)."""
-        return mixture_of(self).posteriors(new_rows(self, X))
+        """Return each cluster's probability, of shape (n_samples, n_components)."""
+        return mixture_of(self).probabilities(new_rows(self, X))
 
     def score_samples(self, X: ArrayLike) -> np.ndarray:
         """Return the log of the fitted density at each row."""

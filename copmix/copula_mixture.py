@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CopulaMixture']
 
-# %% ../nbs/inside/copula_estimator.ipynb #8fef0673
+# %% ../nbs/inside/copula_estimator.ipynb #a32d757f
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import compress
@@ -37,9 +37,10 @@ from .model.conditional import best_guess, conditional, draw_missing, given_row
 from .model.data import WIDE
 from .model.descent import State, descend, stopping_rule
 from .model.distributions import Category, Measurement
-from .model.explain import profile, relevance, typicality
+from .model.explain import profile, relevance
 from .model.fitted import CopulaModel
 from .model.path import Path
+from .model.typicality import typicality
 
 # %% ../nbs/inside/copula_estimator.ipynb #cb358d13
 @dataclass(eq=False, repr=False)

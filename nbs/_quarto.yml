@@ -104,6 +104,8 @@ website:
               - inside/model/fitting.ipynb
               - inside/model/distributions.ipynb
               - inside/model/fitted.ipynb
+              - inside/model/calibration.ipynb
+              - inside/model/typicality.ipynb
               - inside/model/explain.ipynb
           - section: Copulas
             contents:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/cli/report.ipynb #cd17a103
+# %% ../../nbs/inside/cli/report.ipynb #82e85706
 import base64
 import io
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -24,7 +24,8 @@ from .tables.layout import name_lines
 from .tables.rows import Rows, categories
 from ..inputs.checks import weighted_quantiles
 from ..inputs.coding import FEW_LEVELS
-from ..model.explain import means, relevance, typicality, zero_heavy
+from ..model.explain import means, relevance, zero_heavy
+from ..model.typicality import typicality
 from ..outcomes import compare_outcomes
 from ..resampling import Bootstrap
 from ..selection import Selection
