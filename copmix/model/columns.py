@@ -118,7 +118,7 @@ def step_of(values: np.ndarray) -> float:
             return float(step)
     return 0.0
 
-# %% ../../nbs/inside/model/columns.ipynb #aef9a945
+# %% ../../nbs/inside/model/columns.ipynb #c9758442
 _TIES = 1 / 8  # with a smaller chance that two rows tie, smoothing takes under 3% off a correlation
 _CROWDED_END = 1 / 5  # of the rows
 _SLIVER = 1e-7  # of a column's spread: far above round-off, and far below its other spacings
@@ -164,7 +164,7 @@ def recording_scale(
         thresholds = np.array([np.nextafter(ends[0], np.inf), ends[1]])[values[[0, -1]] == ends]
         inner = values[1:-1][is_point_mass[1:-1]]
         thresholds = np.sort(np.r_[thresholds, inner - sliver, inner + sliver])
-    has_point_mass = kind != "ordinal" and is_point_mass.any()
+    has_point_mass = kind != "ordinal" and (is_point_mass[[0, -1]].any() or len(inner) > 0)
     is_tied = has_point_mass or shares @ shares >= _TIES or shares[[0, -1]].max() >= _CROWDED_END
     is_coarse = is_tied and counts.max() >= _SOME_ROWS and len(thresholds) > 0
     if has_point_mass and fine:
