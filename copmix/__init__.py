@@ -58,9 +58,11 @@ def __getattr__(name: str) -> Any:
 def __dir__() -> list[str]:
     return sorted({*globals(), *_all_})
 
-# %% ../nbs/use/api.ipynb #5085581f
+# %% ../nbs/use/api.ipynb #33295ff1
 # Pickles name the module of each class. These modules have moved since a release pickled them.
-_MOVED = {"conditional": "descent.conditional", "parametric": "rivals.parametric"}
+_DESCENT = "boxes cells component conditional factor laws maps recorded shares".split()
+_GONE = ["conditional", "scores", "descent", *(f"descent.{name}" for name in _DESCENT)]
+_MOVED = dict.fromkeys(_GONE, "storage.pickles") | {"parametric": "rivals.parametric"}
 
 
 def _forward(home: str, name: str) -> Any:

@@ -130,7 +130,7 @@ def _strongest(copula: Copula, names: Sequence[str]) -> tuple[str, float]:
     a, b = np.transpose(pairs)[np.abs(taus[pairs]).argmax()]
     return f"{names[a]}, {names[b]}", float(taus[a, b])
 
-# %% ../nbs/inside/base.ipynb #eafbbc5e
+# %% ../nbs/inside/base.ipynb #1f60439b
 class BaseMixture(DensityMixin, BaseEstimator):
     """The methods that every copmix estimator shares.
 
@@ -165,6 +165,16 @@ class BaseMixture(DensityMixin, BaseEstimator):
     file_width_: int | None = None  # only in a model that the command saved
     missing_codes_: dict[str, list] | None = None  # likewise
     _labels_: Sequence[Hashable] = ()  # only if the columns had labels that were not all text
+
+    def __getstate__(self) -> dict:
+        from copmix.storage.pickles import plain_state  # storage imports the estimators
+
+        return plain_state(vars(self))
+
+    def __setstate__(self, state: dict) -> None:
+        from copmix.storage.pickles import restore
+
+        restore(self, state)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "weights_")

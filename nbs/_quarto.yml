@@ -139,6 +139,8 @@ website:
           - section: Model files
             contents:
               - inside/storage/storage.ipynb
+              - inside/storage/records.ipynb
               - inside/storage/archive.ipynb
+              - inside/storage/pickles.ipynb
+              - inside/storage/legacy.ipynb
               - inside/storage/format1.ipynb
-              - inside/storage/format2.ipynb

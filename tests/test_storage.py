@@ -52,7 +52,7 @@ def test_round_trip(model, path):
     pd.testing.assert_frame_equal(again.summary(), model.summary())
     assert vars(again).keys() == vars(model).keys()
     for name, value in vars(model).items():
-        if name not in ("components_", "copula", "random_state"):
+        if name not in ("components_", "parameters_", "copula", "random_state"):
             np.testing.assert_equal(
                 getattr(again, name), np.asarray(value) if name == "init" else value
             )
@@ -139,7 +139,7 @@ def test_a_changed_byte_is_refused_or_harmless(path):
 @pytest.mark.parametrize(
     "change, message",
     [
-        (lambda c: c.update(version=4), "version 4.*Upgrade"),
+        (lambda c: c.update(version=5), "version 5.*Upgrade"),
         (lambda c: c.update(format="other"), "not a copmix model"),
         (lambda c: c.update(estimator="Other"), "damaged"),
         (lambda c: c["fitted"].pop("weights_"), "damaged"),

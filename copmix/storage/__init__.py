@@ -5,12 +5,11 @@
 # %% auto #0
 __all__ = ['save', 'load']
 
-# %% ../../nbs/inside/storage/storage.ipynb #3cfb64d4
+# %% ../../nbs/inside/storage/storage.ipynb #f49946be
 import json
 import os
 import zipfile
-from functools import partial
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -20,18 +19,15 @@ from ..copula_mixture import CopulaMixture
 from ..inputs.coding import decode as decode_rows
 from ..inputs.schema import plain
 from ..mm_mixture import MMCopulaMixture
-from . import format1, format2
+from . import legacy
 from .archive import atomic, decode, encode
+from .records import RECORDS, VERSION, require
 
-# %% ../../nbs/inside/storage/storage.ipynb #854c9881
-_WHOLE_BEND = {"bend": partial(format2.RECORDS["bend"], step=1.0, origin=0.0)}
-_FORMATS: dict[int, Any] = {
-    1: format1.RECORDS,
-    2: format2.RECORDS | _WHOLE_BEND,
-    3: format2.RECORDS,
-}
-_ESTIMATORS: dict[str, Any] = {"CopulaMixture": CopulaMixture, "MMCopulaMixture": MMCopulaMixture}
-_MOST_BYTES, _MOST_JSON_BYTES = 500_000_000, 50_000_000
+# %% ../../nbs/inside/storage/storage.ipynb #91c49eb9
+_FORMATS = {**legacy.FORMATS, VERSION: RECORDS}
+_ESTIMATORS = {"CopulaMixture": CopulaMixture, "MMCopulaMixture": MMCopulaMixture}
+_MOST_BYTES = 500_000_000
+_MOST_JSON_BYTES = 50_000_000
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:
@@ -57,20 +53,23 @@ def write_model(model: BaseMixture, file: IO[bytes], **reading: object) -> None:
     for key in {"kinds", "bounds"} & parameters.keys():
         if parameters[key] is not None:  # as an array, a Series would lose its keys
             parameters[key] = {plain(column): value for column, value in parameters[key].items()}
-    content = {"format": "copmix", "version": 3, "estimator": name}
+    content = {"format": "copmix", "version": VERSION, "estimator": name}
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         for key, values in ("parameters", parameters), ("fitted", fitted):
-            content[key] = encode(values, archive, format2.record)["dict"]
+            content[key] = encode(values, archive)["dict"]
         archive.writestr(zipfile.ZipInfo("model.json"), json.dumps(content), zipfile.ZIP_DEFLATED)
         _check_size(archive)
 
 
 def _probe(model: BaseMixture) -> None:
     "Raise unless every cluster can draw rows, judge them and be described."
-    m, d, rng = len(model.weights_), model.n_features_in_, np.random.default_rng(0)
-    rows = np.vstack([component.sample(2, rng) for component in model.components_])
+    m = len(model.weights_)
+    d = model.n_features_in_
+    rng = np.random.default_rng(0)
     mixture = mixture_of(model)
-    schema, logs = mixture.schema, [mixture.log_joint(rows, way) for way in (False, True)]
+    schema = mixture.schema
+    rows = np.vstack([component.sample(2, rng) for component in mixture.components])
+    logs = [mixture.log_joint(rows, smoothed) for smoothed in (False, True)]
     sound = [
         rows.shape == (2 * m, d) and np.isfinite(np.max(logs, axis=-1)).all(),
         model.weights_.shape == (m,) and abs(model.weights_.sum() - 1) < 1e-6,
@@ -83,32 +82,40 @@ def _probe(model: BaseMixture) -> None:
     model.summary()
 
 
-_FITTED = "weights_ components_ labels_ objective_history_ n_iter_ converged_ n_features_in_"
+_FITTED = "weights_ labels_ objective_history_ n_iter_ converged_ n_features_in_"
 _ARGUMENTS = "n_components copula init max_iter tol random_state verbose"
-_MM_ARGUMENTS = "bandwidth_matrix clip copula_fit grid_size kernel relative_tol standardize"
+_MM_ARGUMENTS = """bandwidth_matrix clip copula_fit grid_size kernel relative_tol standardize
+update_kernel update_weights"""
+_COPULA_FIELDS = {  # the arguments and attributes that each format brought
+    1: "bandwidth n_init n_jobs n_parameters_",
+    2: "kinds bounds",
+    4: "shared_shape parameters_ kinds_ categories_ determined_ _integers_ _profile_",
+}
 
 
-def _check_fields(model: BaseMixture, parameters: dict, version: int) -> None:
-    "Raise unless the file had every argument and attribute that its format always has."
-    arguments, fitted = f"{_MM_ARGUMENTS} update_kernel update_weights", ""
-    if isinstance(model, CopulaMixture):
-        arguments = "bandwidth n_init n_jobs" + " kinds bounds" * (version > 1)
-        fitted = "n_parameters_ _sample_weight_ _known_labels_"
-    format2.require(f"{_ARGUMENTS} {arguments}", parameters)
-    format2.require(f"{_FITTED} {fitted}", vars(model))
+def _check_fields(content: dict) -> None:
+    "Raise unless the file has every argument and attribute that its format always has."
+    own = _MM_ARGUMENTS
+    if content["estimator"] == "CopulaMixture":
+        own = " ".join(names for v, names in _COPULA_FIELDS.items() if v <= content["version"])
+        if "_profile_" in content["fitted"]:  # a model of format 1 may have none of these three
+            own += " _sample_weight_ _known_labels_"
+    require(f"{_ARGUMENTS} {_FITTED} {own}", content["parameters"] | content["fitted"])
 
 
 def _build(content: dict, members: dict[str, bytes]) -> BaseMixture:
     "The model that a file describes, once it has answered a question."
+    _check_fields(content)
     records = _FORMATS[content["version"]]
     parameters = decode({"dict": content["parameters"]}, members, records)
     model = _ESTIMATORS[content["estimator"]](**parameters)
-    model.__setstate__(decode({"dict": content["fitted"]}, members, records))
-    _check_fields(model, parameters, content["version"])
+    vars(model).update(decode({"dict": content["fitted"]}, members, records))
+    if content["version"] < VERSION:
+        legacy.upgrade(model)
     _probe(model)
     return model
 
-# %% ../../nbs/inside/storage/storage.ipynb #6d5ddca4
+# %% ../../nbs/inside/storage/storage.ipynb #eb88f34a
 def save(model: BaseMixture, path: str | os.PathLike) -> None:
     """Write a fitted `CopulaMixture` or `MMCopulaMixture` to one file, atomically."""
     with atomic(path) as file:
@@ -125,7 +132,7 @@ def load(path: str | os.PathLike) -> BaseMixture:
             content = json.loads(members["model.json"])
             if content["format"] != "copmix":
                 raise KeyError("format")
-            if content["version"] <= max(_FORMATS):
+            if content["version"] <= VERSION:
                 return _build(content, members)
         except ImportError:
             raise  # the file is sound, and the message says what to install
@@ -134,5 +141,5 @@ def load(path: str | os.PathLike) -> BaseMixture:
             raise ValueError(f"{path} is not a copmix model, or is damaged ({cause}).") from error
     raise ValueError(
         f"{path} has format version {content['version']}, and this copmix reads up to "
-        f"{max(_FORMATS)}. Upgrade copmix."
+        f"{VERSION}. Upgrade copmix."
     )

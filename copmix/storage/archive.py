@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/storage/archive.ipynb #347c6b10
+# %% ../../nbs/inside/storage/archive.ipynb #bea6e2e4
 import io
 import os
 import shutil
 import uuid
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -19,11 +19,20 @@ from typing import IO, Any
 
 import numpy as np
 
-# %% ../../nbs/inside/storage/archive.ipynb #4eef641c
-def encode(value: Any, archive: zipfile.ZipFile, record: Callable[[Any], tuple[str, dict]]) -> Any:
-    "The value as JSON, with its arrays written to the archive. `record` names any other value."
-    inner = partial(encode, archive=archive, record=record)
+from .records import NAMES, RECORDS, Records, require
+
+# %% ../../nbs/inside/storage/archive.ipynb #7eea1811
+def encode(value: object, archive: zipfile.ZipFile | None) -> Any:
+    "The value as JSON, with its arrays written to the archive. With no archive, it is for a pickle."
+    inner = partial(encode, archive=archive)
+    if name := NAMES.get(type(value)):
+        _, fields = RECORDS[name]
+        return {"record": [name, {key: inner(getattr(value, key)) for key in fields.split()}]}
+    if archive is None and type(value) not in (list, tuple, dict):
+        return {"object": value}
     match value:
+        case np.float64():
+            return {"float64": repr(float(value))}
         case np.generic():
             return inner(value.item())
         case float() if not np.isfinite(value):
@@ -43,8 +52,10 @@ def encode(value: Any, archive: zipfile.ZipFile, record: Callable[[Any], tuple[s
         case np.random.RandomState():
             return {"RandomState": inner(value.get_state())}
     if not hasattr(value, "__array__"):
-        name, fields = record(value)
-        return {"record": [name, inner(fields)["dict"]]}
+        raise ValueError(
+            f"Cannot save this model: {type(value).__name__} is not one of copmix's own types, and "
+            "a model file holds no code. Use a built-in family, or pickle the model."
+        )
     if (array := np.asarray(value)).dtype.kind in "OU":
         return {"strings": array.tolist()}
     with archive.open(name := f"{len(archive.filelist)}.npy", "w", force_zip64=True) as file:
@@ -55,12 +66,16 @@ def encode(value: Any, archive: zipfile.ZipFile, record: Callable[[Any], tuple[s
 _BITS = {b: getattr(np.random, b) for b in ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")}
 
 
-def decode(value: Any, members: dict[str, bytes], records: Mapping[str, Callable]) -> Any:
+def decode(value: object, members: dict[str, bytes], records: Records) -> Any:
     "The inverse of `encode`. Each of the `members` is used up, so none can be unpacked twice."
     inner = partial(decode, members=members, records=records)
     match value:
         case list():
             return [inner(item) for item in value]
+        case {"object": kept}:
+            return kept
+        case {"float64": text}:
+            return np.float64(text)
         case {"float": text}:
             return float(text)
         case {"tuple": items}:
@@ -74,7 +89,9 @@ def decode(value: Any, members: dict[str, bytes], records: Mapping[str, Callable
         case {"strings": items}:
             return np.array(items, dtype=object)
         case {"record": [name, fields]}:
-            return records[name](**inner({"dict": fields}))
+            kind, needed = records[name]
+            require(needed, fields)
+            return kind(**inner({"dict": fields}))
         case {"Generator": state}:
             bits = _BITS[state["dict"]["bit_generator"]]()
             bits.state = inner(state)
