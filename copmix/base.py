@@ -130,7 +130,7 @@ def _strongest(copula: Copula, names: Sequence[str]) -> tuple[str, float]:
     a, b = np.transpose(pairs)[np.abs(taus[pairs]).argmax()]
     return f"{names[a]}, {names[b]}", float(taus[a, b])
 
-# %% ../nbs/inside/base.ipynb #1f60439b
+# %% ../nbs/inside/base.ipynb #16e134d3
 class BaseMixture(DensityMixin, BaseEstimator):
     """The methods that every copmix estimator shares.
 
@@ -298,14 +298,15 @@ class BaseMixture(DensityMixin, BaseEstimator):
         Returns
         -------
         DataFrame
-            The size, which counts the rows assigned, and the model's weight; the copula family, its
-            mean Kendall's tau, and the pair of columns with the strongest; each column's median and
-            interquartile range. `CopulaMixture` takes those from the assigned rows, and adds means
-            and the shares of levels or above zero. The others take them from the fitted marginals.
+            The size, which counts the rows assigned, and the model's weight; each column's median
+            and interquartile range; the copula family, its mean Kendall's tau, and the pair of
+            columns with the strongest. `CopulaMixture` counts every row in every cluster, by its
+            posterior, and adds means and the shares of levels, of a rating's values, or above
+            zero. The others take their figures from the fitted marginals.
         """
         mixture = mixture_of(self)
         sizes = np.bincount(self.labels_, minlength=len(self.weights_))
-        table = {"size": sizes, "weight": self.weights_}
+        table = {"size": sizes, "weight": self.weights_} | self._profile()
         names = mixture.schema.ordered_names
         if mixture.has_copulas and names:
             table["family"] = np.array([copula.name for copula in self.copulas_])
@@ -313,7 +314,7 @@ class BaseMixture(DensityMixin, BaseEstimator):
             if len(names) > 2:
                 pairs, taus = zip(*(_strongest(copula, names) for copula in self.copulas_))
                 table |= {"strongest pair": np.array(pairs), "strongest tau": np.array(taus)}
-        return pd.DataFrame(table | self._profile()).rename_axis("cluster")
+        return pd.DataFrame(table).rename_axis("cluster")
 
     def _profile(self) -> dict[str, np.ndarray]:
         table: dict[str, np.ndarray] = {}

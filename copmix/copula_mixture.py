@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CopulaMixture']
 
-# %% ../nbs/inside/copula_estimator.ipynb #a32d757f
+# %% ../nbs/inside/copula_estimator.ipynb #c3d95925
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import compress
@@ -37,12 +37,12 @@ from .model.conditional import best_guess, conditional, draw_missing, given_row
 from .model.data import WIDE
 from .model.descent import State, descend, stopping_rule
 from .model.distributions import Category, Measurement
-from .model.explain import profile, relevance
+from .model.explain import profiles, relevance, summary_columns
 from .model.fitted import CopulaModel
 from .model.path import Path
 from .model.typicality import typicality
 
-# %% ../nbs/inside/copula_estimator.ipynb #cb358d13
+# %% ../nbs/inside/copula_estimator.ipynb #353a1314
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
@@ -165,7 +165,7 @@ class CopulaMixture(CountedMixture):
         self.n_parameters_ = fitting.count_parameters(end, data)
         self.weights_ = self.parameters_.mixing_weights
         self.labels_ = self._density().labels(data.rows)
-        self._profile_ = profile(data.schema, data.rows, data.weights, self.labels_, len(order))
+        self._profile_ = summary_columns(profiles(self._density(), data.rows, data.weights))
         self._warn_of_clusters(data.schema)
         return self
 

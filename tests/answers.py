@@ -34,13 +34,19 @@ def as_plain(table):
     return json.loads(pd.DataFrame(table).to_json(orient="values", double_precision=15))
 
 
+def in_released_order(summary):
+    """The answers were recorded without names, when the copula's columns followed the weight."""
+    first = summary.filter(["size", "weight", "family", "tau", "strongest pair", "strongest tau"])
+    return first.join(summary.drop(columns=first.columns))
+
+
 def table_answers(model, rows):
     """The answers of any estimator about a table with any kinds of column, by name."""
     found = {
         "predict_proba": model.predict_proba(rows),
         "score_samples": model.score_samples(rows),
         "sample": model.sample(4, random_state=0)[0],
-        "summary": model.summary(),
+        "summary": in_released_order(model.summary()),
         "labels_": model.labels_,
     }
     if hasattr(model, "bic"):

@@ -10,6 +10,7 @@ from scipy.integrate import cumulative_trapezoid
 from test_kinds import GROUP, HOLED, OPTIONS, TABLE
 
 from copmix import CopulaMixture, load
+from copmix.base import mixture_of, read_rows
 from copmix.copulas import Clayton, Gaussian
 
 
@@ -117,12 +118,15 @@ def test_typicality_with_gaps_is_a_rank_among_draws_with_the_same_gaps(copula):
 
 
 def test_the_summary_agrees_with_the_rows(model):
-    summary, rows = model.summary(), HOLED.groupby(model.labels_)
-    for name in "visits", "spent", "capped", "share":
-        assert list(summary[f"{name} median"]) == list(rows[name].quantile(0.5, "lower"))
-    assert summary["town = a"].values == pytest.approx(
-        rows.town.agg(lambda x: x.dropna().eq("a").mean())
-    )
+    summary = model.summary()
+    posteriors = mixture_of(model).posteriors(read_rows(model, HOLED))
+    for j, weights in enumerate(posteriors.T):
+        for name in "visits", "spent", "capped", "share":
+            x = HOLED[name]
+            median = np.quantile(x.dropna(), 0.5, weights=weights[x.notna()], method="inverted_cdf")
+            assert summary[f"{name} median"][j] == median
+        share = np.average(HOLED.town == "a", weights=weights * HOLED.town.notna())
+        assert summary["town = a"][j] == pytest.approx(share)
     assert "ward median" not in summary
 
 

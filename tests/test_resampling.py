@@ -75,7 +75,7 @@ def test_a_median_counts_the_tail_under_the_next_cluster():
     model = CopulaMixture(2, n_init=1, random_state=0).fit(rows, known_labels=known)
     medians = bootstrap(model, rows, 2).intervals.xs("median(x0)", level="quantity")
     np.testing.assert_allclose(medians.estimate, [0, 1], atol=0.03)
-    assert model.summary()["x0 median"][0] < -0.2
+    np.testing.assert_allclose(model.summary()["x0 median"], [0, 1], atol=0.03)
 
 
 def test_a_row_does_not_vouch_for_itself():

@@ -5,16 +5,18 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/explain.ipynb #df7e27da
+# %% ../../nbs/inside/model/explain.ipynb #fc5b251e
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.special import entr
 
 from ..base import Mixture
 from ..inputs.checks import weighted_quantiles
-from ..inputs.schema import Schema
+from ..inputs.coding import FEW_LEVELS
 
-# %% ../../nbs/inside/model/explain.ipynb #e6f9b894
+# %% ../../nbs/inside/model/explain.ipynb #69688c82
 def zero_heavy(x: np.ndarray, weights: np.ndarray) -> bool:
     "Whether the column's least value and its lower quartile are both 0."
     return not weighted_quantiles(x, weights, [0, 0.25]).any()
@@ -35,21 +37,71 @@ def means(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
     total = ~np.isnan(x) @ weights
     return np.nan_to_num(x) @ weights / np.where(total > 0, total, np.nan)
 
+# %% ../../nbs/inside/model/explain.ipynb #3f35ae53
+_QUARTILES = np.array([0.25, 0.5, 0.75]) - 1e-12  # a share of exactly a half reaches the median
 
-def profile(
-    schema: Schema, X: np.ndarray, weights: np.ndarray, labels: np.ndarray, m: int
-) -> dict[str, np.ndarray]:
-    "Each column of the training rows, described in each cluster."
-    found: dict[str, np.ndarray] = {}
-    assigned = weights[:, None] * np.eye(m)[labels]
-    for x, name, levels in zip(X.T, schema.names, schema.levels):
-        if levels is None:
-            quartiles = [weighted_quantiles(x, w, [0.25, 0.5, 0.75]) for w in assigned.T]
-            low, median, high = np.transpose(quartiles)
-            found |= {f"{name} median": median, f"{name} IQR": high - low}
-        parts = ["mean", "> 0"] if levels is None else [f"= {level}" for level in levels]
-        for part, term in zip(parts, terms(name, x, levels, zero_heavy(x, weights)).values()):
-            found[f"{name} {part}"] = means(term, assigned)
+
+class Profile(NamedTuple):
+    "One column. Each array has an entry for each cluster, and a last one for all rows."
+
+    name: str
+    quartiles: np.ndarray  # (3, m + 1); for a category, these three are of its codes
+    mean: np.ndarray
+    sd: np.ndarray
+    levels: dict[str, np.ndarray]  # their shares, in a category or a rating
+    above_zero: np.ndarray | None  # the share, in a zero-heavy column
+    is_number: bool
+
+    @property
+    def shares(self) -> dict[str, np.ndarray]:
+        "Those that are worth a line, by name. Of two levels, the second tells all."
+        if not self.levels and self.above_zero is not None:
+            return {f"{self.name} > 0": self.above_zero}
+        shown = list(self.levels)[len(self.levels) == 2 :]
+        return {f"{self.name} = {level}": self.levels[level] for level in shown}
+
+
+def _profile(name: str, x: np.ndarray, levels: np.ndarray | None, masses: np.ndarray) -> Profile:
+    "The profile of column `x`, in which the rows have these `masses` (m + 1, n)."
+    seen = ~np.isnan(x) & (masses[-1] > 0)
+    values = np.unique(x[seen]) if levels is None else np.arange(len(levels))
+    places = np.searchsorted(values, x[seen])
+    tally = np.array([np.bincount(places, mass[seen], len(values)) for mass in masses])
+    total = tally.sum(axis=1, keepdims=True)
+    shares = tally / np.where(total > 0, total, np.nan)
+
+    below = np.sum(shares.cumsum(axis=1) < _QUARTILES[:, None, None], axis=2)
+    quartiles = np.where(total.T > 0, np.append(values, np.nan)[below], np.nan)
+    mean = np.where(total[:, 0] > 0, shares @ values, np.nan)
+    sd = np.sqrt(np.vecdot(shares, (values - mean[:, None]) ** 2))
+
+    is_number = levels is None
+    if is_number and len(values) <= FEW_LEVELS and not (values % 1).any():
+        levels = np.array([int(value) for value in values])
+    by_level = {} if levels is None else dict(zip(map(str, levels), shares.T))
+    is_zero_heavy = is_number and zero_heavy(x, masses[-1])
+    above_zero = shares @ (values > 0) if is_zero_heavy else None
+    return Profile(name, quartiles, mean, sd, by_level, above_zero, is_number)
+
+
+def profiles(mixture: Mixture, X: np.ndarray, weights: np.ndarray) -> list[Profile]:
+    "The profile of each column of these coded rows."
+    masses = weights * np.vstack([mixture.posteriors(X).T, np.ones(len(X))])
+    columns = zip(mixture.schema.names, X.T, mixture.schema.levels)
+    return [_profile(name, x, levels, masses) for name, x, levels in columns]
+
+
+def summary_columns(described: list[Profile]) -> dict[str, np.ndarray]:
+    "The profiles of the clusters, under the names that `summary` gives them."
+    found = {}
+    for profile in described:
+        low, median, high = profile.quartiles
+        parts = {"median": median, "IQR": high - low, "mean": profile.mean}
+        parts = parts if profile.is_number else {}
+        if profile.above_zero is not None:
+            parts["> 0"] = profile.above_zero
+        parts |= {f"= {level}": share for level, share in profile.levels.items()}
+        found |= {f"{profile.name} {part}": figures[:-1] for part, figures in parts.items()}
     return found
 
 # %% ../../nbs/inside/model/explain.ipynb #5967e373
