@@ -1,9 +1,14 @@
-"""The data that several benchmarks share."""
+"""The data that the benchmarks share, and the place of their results."""
+
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import pdist
 
 from copmix import paper_mixture
+
+RESULTS = Path(__file__).resolve().parents[1] / "nbs" / "results"
 
 
 def correlated(rng, shape, rho=0.5):
@@ -47,16 +52,21 @@ ONE_GROUP = {
 }
 
 
-def in_one_column(centres, sizes, d):
-    """A sampler of unit normal groups whose centres differ in the first of `d` columns."""
+def normal_groups(centres, sizes, sds=1):
+    """A sampler of round normal groups, with a row of `centres` for each."""
 
     def sample(rng):
         labels = np.repeat(range(len(centres)), sizes)
-        X = rng.normal(size=(len(labels), d))
-        X[:, 0] += np.take(centres, labels)
-        return X, labels
+        noise = rng.normal(size=(len(labels), len(centres[0])))
+        spreads = np.broadcast_to(sds, len(centres))
+        return np.array(centres)[labels] + spreads[labels, None] * noise, labels
 
     return sample
+
+
+def in_one_column(centres, sizes, d):
+    """A sampler of unit normal groups whose centres differ in the first of `d` columns."""
+    return normal_groups(np.outer(centres, np.eye(d)[0]), sizes)
 
 
 def blobs(across, down):
@@ -99,14 +109,41 @@ EASY_GROUPS = {
 }
 
 
-def normal_clusters(n, d, m, seed):
-    """Rows and labels from overlapping normal clusters with random means and covariances."""
-    rng = np.random.default_rng(seed)
-    X, labels = rng.normal(size=(n, d)), rng.integers(m, size=n)
-    for j in range(m):
-        shape = np.eye(d) + 0.7 * rng.normal(size=(d, d)) / np.sqrt(d)
-        X[labels == j] = X[labels == j] @ shape + 4 * rng.normal(size=d) / np.sqrt(d)
-    return X, labels
+def four_blobs(rng):
+    """Four unit normal groups of 100 rows, at random places at least 3.5 apart."""
+    while True:
+        centres = rng.uniform(0, 8, (4, 2))
+        if pdist(centres).min() >= 3.5:
+            return normal_groups(centres, 100)(rng)
+
+
+# Groups that are near, small or many, and that a Gaussian mixture still counts.
+CLOSER_GROUPS = {
+    "3 sd apart in one column": in_one_column([0, 3], 300, 1),
+    "3 sd apart in one of 3": in_one_column([0, 3], 300, 3),
+    "3 sd apart along the diagonal of 4": normal_groups([[0] * 4, [1.5] * 4], 200),
+    "three in a row at 3.5 sd": in_one_column([0, 3.5, 7], 200, 2),
+    "four blobs": four_blobs,
+    "narrow between two wide": normal_groups(
+        [[0] * 4, [4] * 4, [-4] * 4], [150, 35, 30], [1, 3, 3]
+    ),
+    "15 far rows in 20 columns": normal_groups([[0] * 20, [8] * 20], [200, 15]),
+    "ten in a row at 10 sd": in_one_column(10 * np.arange(10), 30, 2),
+}
+
+
+def bakk_kuha(n):
+    """A sampler of Bakk and Kuha's (2018) three equal classes, with six yes/no items."""
+    chances = np.repeat([[0.8, 0.8], [0.8, 0.2], [0.2, 0.2]], 3, axis=1)
+
+    def sample(rng):
+        labels = rng.integers(3, size=n)
+        return rng.random((n, 6)) < chances[labels], labels
+
+    return sample
+
+
+LATENT_CLASSES = {f"{n} rows": bakk_kuha(n) for n in (500, 1000, 2000)}
 
 
 def skewed_clusters(sizes, d, gap, seed):
@@ -121,24 +158,21 @@ def skewed_clusters(sizes, d, gap, seed):
     return np.concatenate(clusters), np.repeat(range(len(sizes)), sizes)
 
 
-def wide_clusters(n, d, gap, seed):
-    """Rows and labels from three skewed, heavy-tailed clusters with two or three factors each.
-
-    In a typical column a cluster's centre lies `gap` standard deviations from 0.
-    """
-    rng, labels = np.random.default_rng(seed), np.arange(n) % 3
-    X, skew = np.empty((n, d)), rng.uniform(0.2, 0.6, d)
-    for j in range(3):
-        size, q = np.sum(labels == j), rng.integers(2, 4)
-        B = rng.normal(size=(d, q)) / np.sqrt(q)
-        z = rng.normal(size=(size, q)) @ B.T + rng.normal(size=(size, d))
-        z /= np.sqrt(1 + np.sum(B**2, axis=1)) * np.sqrt(rng.chisquare(15, (size, 1)) / 15)
-        X[labels == j] = np.expm1(skew * z) / skew + gap * rng.normal(size=d)
-    return X, labels
-
-
 def labelled_tables(*folders):
     """The name, the columns and the class of each CSV file, whose last column is the class."""
     for file in (file for folder in folders for file in sorted(folder.glob("*.csv"))):
         table = pd.read_csv(file)
         yield file.stem, table.iloc[:, :-1], table.iloc[:, -1]
+
+
+def store(rows, path, keys):
+    """Write the rows in the place of the stored ones with the same `keys`, and keep the rest."""
+    table = pd.DataFrame(rows)
+    if table.empty:
+        return
+    if path.exists():
+        old = pd.read_csv(path)
+        is_replaced = old.set_index(keys).index.isin(table.set_index(keys).index)
+        table = pd.concat([old[~is_replaced], table])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    table.sort_values(keys, kind="stable").to_csv(path, index=False, float_format="%.6g")
