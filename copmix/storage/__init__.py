@@ -23,7 +23,7 @@ from . import legacy
 from .archive import atomic, decode, encode
 from .records import RECORDS, VERSION, require
 
-# %% ../../nbs/inside/storage/storage.ipynb #91c49eb9
+# %% ../../nbs/inside/storage/storage.ipynb #d924d1e1
 _FORMATS = {**legacy.FORMATS, VERSION: RECORDS}
 _ESTIMATORS = {"CopulaMixture": CopulaMixture, "MMCopulaMixture": MMCopulaMixture}
 _MOST_BYTES = 500_000_000
@@ -89,8 +89,9 @@ update_kernel update_weights"""
 _COPULA_FIELDS = {  # the arguments and attributes that each format brought
     1: "bandwidth n_init n_jobs n_parameters_",
     2: "kinds bounds",
-    4: "shared_shape parameters_ kinds_ categories_ determined_ _integers_ _profile_",
+    4: "shared_shape parameters_ determined_ _integers_",
 }
+_LATER = {"kinds_", "categories_", "_profile_", "_sample_weight_", "_known_labels_"}
 
 
 def _check_fields(content: dict) -> None:
@@ -98,8 +99,8 @@ def _check_fields(content: dict) -> None:
     own = _MM_ARGUMENTS
     if content["estimator"] == "CopulaMixture":
         own = " ".join(names for v, names in _COPULA_FIELDS.items() if v <= content["version"])
-        if "_profile_" in content["fitted"]:  # a model of format 1 may have none of these three
-            own += " _sample_weight_ _known_labels_"
+        if _LATER & content["fitted"].keys():  # a model from format 1 may lack them all
+            own = " ".join([own, *_LATER])
     require(f"{_ARGUMENTS} {_FITTED} {own}", content["parameters"] | content["fitted"])
 
 

@@ -115,17 +115,16 @@ def _dependence(law: Old) -> Dependence:
         return Factors(law.loadings, law.own, df)
     return Elliptical(law.sigma, df, law.common, law.pooling)
 
-# %% ../../nbs/inside/storage/legacy.ipynb #4b058d3c
+# %% ../../nbs/inside/storage/legacy.ipynb #125ff89e
 def _knot_marginals(clusters: Sequence[Old]) -> Marginals:
     maps = [cluster.scores for cluster in clusters]
-    offsets = _stacked(maps, "middle")
-    m, d = offsets.shape
-    knots = np.stack([_stacked(maps, "centre"), _stacked(maps, "scale")], axis=-1)
+    slopes = _stacked(maps, "slopes")
+    m, d, _ = slopes.shape
+    offsets = _stacked(maps, "middle").reshape(m, d)
+    knots = np.concatenate([_stacked(maps, "centre"), _stacked(maps, "scale")], axis=-1)
     corrections = (Correction(RecordingScale(), *np.zeros((2, m, 1))),) * d
     widths = _stacked(clusters, "bandwidth")
-    return KnotMarginals(
-        (KnotColumn(),) * d, knots, _stacked(maps, "slopes"), offsets, corrections, widths=widths
-    )
+    return KnotMarginals((KnotColumn(),) * d, knots, slopes, offsets, corrections, widths=widths)
 
 
 def _knot_dependence(cluster: Old) -> Dependence:

@@ -37,7 +37,7 @@ def restore(model: BaseMixture, state: dict) -> None:
     else:
         vars(model).update(decode(state["attributes"], {}, RECORDS))
 
-# %% ../../nbs/inside/storage/pickles.ipynb #bd9b72f9
+# %% ../../nbs/inside/storage/pickles.ipynb #9f0921d6
 def _cluster(old: Old) -> fitted.Cluster:
     parameters = parameters_of(np.ones(1), [old])
     nominal = getattr(old, "nominal", [False] * len(parameters.marginals.columns))
@@ -52,7 +52,7 @@ def _marginal(old: Old) -> distributions.SmoothMarginal:
     column = format1.KnotColumn()
     score_map: marginals.ScoreMap
     if hasattr(T, "slopes"):
-        score_map = format1.KnotMap(column, np.array([T.centre, T.scale]), T.slopes, T.middle)
+        score_map = format1.KnotMap(column, np.r_[T.centre, T.scale], T.slopes, T.middle[0])
     else:
         column = marginals.Column(*bounds_of(T.basis), column.tied, column.widths, 0.0, 0.0, 1.0)
         score_map = marginals.ScoreMap(column, T.basis.knots, T.beta, np.array(T.mu))
