@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CopulaMixture']
 
-# %% ../nbs/inside/copula_estimator.ipynb #c3d95925
+# %% ../nbs/inside/copula_estimator.ipynb #8ed1a24f
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import compress
@@ -32,17 +32,18 @@ from .inputs.schema import Schema
 from .inputs.starts import starting_posteriors
 from .model import fitting
 from .model.any_copula import patterns
+from .model.calibration import calibration_of
 from .model.coarse import coarse_start
 from .model.conditional import best_guess, conditional, draw_missing, given_row
 from .model.data import WIDE
 from .model.descent import State, descend, stopping_rule
 from .model.distributions import Category, Measurement
 from .model.explain import profiles, relevance, summary_columns
-from .model.fitted import CopulaModel
+from .model.fitted import Calibration, CopulaModel
 from .model.path import Path
 from .model.typicality import typicality
 
-# %% ../nbs/inside/copula_estimator.ipynb #353a1314
+# %% ../nbs/inside/copula_estimator.ipynb #787de8da
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
@@ -97,6 +98,9 @@ class CopulaMixture(CountedMixture):
         The effective number of parameters. See `BaseMixture` for the other attributes.
     parameters_ : Parameters
         The record of the fit, in arrays with the clusters on their leading axis.
+    calibration_ : Calibration
+        How `predict_proba` and `typicality` allow for the error of the fit. Its `power` is 1 after
+        a fit to many rows, and less the more the posteriors had to be softened.
     kinds_ : list of str
         The kind of each column. `copulas_` join those that are not nominal, in their order.
     categories_ : list
@@ -124,6 +128,7 @@ class CopulaMixture(CountedMixture):
     verbose: int = 0
     _sample_weight_: np.ndarray | None = field(default=None, init=False)
     _known_labels_: np.ndarray | None = field(default=None, init=False)
+    calibration_ = Calibration()
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -164,8 +169,10 @@ class CopulaMixture(CountedMixture):
         self.parameters_ = fitting.finished(end, data, order)
         self.n_parameters_ = fitting.count_parameters(end, data)
         self.weights_ = self.parameters_.mixing_weights
-        self.labels_ = self._density().labels(data.rows)
-        self._profile_ = summary_columns(profiles(self._density(), data.rows, data.weights))
+        model = CopulaModel.of(data.schema, self.parameters_)
+        self.calibration_ = calibration_of(model, data.table, self.n_parameters_, self.shared_shape)
+        self.labels_ = model.labels(data.rows)
+        self._profile_ = summary_columns(profiles(model, data.rows, data.weights))
         self._warn_of_clusters(data.schema)
         return self
 
@@ -181,7 +188,7 @@ class CopulaMixture(CountedMixture):
         self._sample_weight_ = None if given is None else row_weights(given, len(rows))
         self._known_labels_ = None if known_labels is None else known
 
-        used = slice(None) if counting.repeats.all() else counting.repeats > 0
+        used = slice(None) if counting.weights.all() else counting.weights > 0
         check_spread(rows[used], self._schema(), self.n_components, self._family.wide)
         self.determined_ = determined_columns(rows, counting.repeats, self._schema())
         schema = self._schema()
@@ -282,7 +289,7 @@ class CopulaMixture(CountedMixture):
 
     def _density(self) -> CopulaModel:
         check_is_fitted(self, "weights_")
-        return CopulaModel.of(self._schema(), self.parameters_)
+        return CopulaModel.of(self._schema(), self.parameters_, self.calibration_)
 
     def _recipe(self) -> tuple[dict, dict[str, np.ndarray]]:
         bounds = self._schema().by_position(self.bounds, "bounds")
@@ -380,9 +387,10 @@ class CopulaMixture(CountedMixture):
         return found.sort_values(ascending=False, kind="stable")
 
     def typicality(self, X: ArrayLike) -> np.ndarray:
-        """For each row, the share of the model's rows that are less likely, on the cells it has.
+        """For each row, the share of the population's rows that are less likely, on the cells it has.
 
-        It takes the fit as true. After a fit to few rows of many columns, all new rows look odd.
+        It allows for the error of the fit, so that about 5% of new rows fall under 0.05. The rows
+        of the fit itself look more typical than that.
         """
         return typicality(self._density(), read_rows(self, X))
 

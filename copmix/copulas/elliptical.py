@@ -98,7 +98,7 @@ class Gaussian(_Dense):
     def _fit(self, z: np.ndarray, w: np.ndarray) -> Self:
         return replace(self, corr=_correlation(z, w))
 
-# %% ../../nbs/inside/copulas/elliptical.ipynb #2374233b
+# %% ../../nbs/inside/copulas/elliptical.ipynb #e10d0797
 _KNOTS = 1500  # enough for the spline to give six digits
 _FAR_TAIL = 8  # from this a q^2 on, eight points of quadrature suffice
 
@@ -147,9 +147,11 @@ class HeavyTailed(Elliptical):
             raise ValueError(f"df must be from 1 to 1e6, not {self.df!r}. Beyond, use Gaussian.")
 
     def sample(self, n: int, random_state: Seed = None) -> np.ndarray:
-        rng = np.random.default_rng(random_state)
-        normals = self._normals(n, rng)
-        return special.stdtr(self.df, normals / np.sqrt(rng.chisquare(self.df, (n, 1)) / self.df))
+        return special.stdtr(self.df, self.student_draws(n, np.random.default_rng(random_state)))
+
+    def student_draws(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        "Draws (n, dim) whose columns have Student's distribution, and not the uniform one."
+        return self._normals(n, rng) / np.sqrt(rng.chisquare(self.df, (n, 1)) / self.df)
 
 # %% ../../nbs/inside/copulas/elliptical.ipynb #b2bab640
 _LADDER = [2 ** (k / 3) for k in range(25)]  # the degrees of freedom that a fit tries

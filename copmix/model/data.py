@@ -109,7 +109,7 @@ class Table:
         "Weights of the rows (m, n), summed at each level of the nominal columns."
         return (self._transposes[1] @ weights.T).T
 
-# %% ../../nbs/inside/model/data.ipynb #aa84bfb2
+# %% ../../nbs/inside/model/data.ipynb #2866d2e4
 def tabulate(
     X: np.ndarray, columns: Sequence[Column], sizes: np.ndarray, levels: Sequence[np.ndarray] = ()
 ) -> Table:
@@ -139,6 +139,12 @@ _FEWEST_LEVELS = 128
 _ROWS_PER_LEVEL = 4  # in a wide table; the work on the levels is then about that on the entries
 
 
+def most_levels(n: int, d: int) -> int:
+    "How many levels a column may have in a fit to `n` rows of `d` columns."
+    most = n // _ROWS_PER_LEVEL if d >= WIDE else _MOST_LEVELS
+    return int(np.clip(most, _FEWEST_LEVELS, _MOST_LEVELS))
+
+
 def training_table(
     X: np.ndarray,
     weights: np.ndarray,
@@ -150,8 +156,7 @@ def training_table(
     bandwidths = np.broadcast_to(bandwidths, len(sizes))
     limits = np.broadcast_to(limits, (len(sizes), 2))
     ordered = np.flatnonzero(sizes == 0)
-    most = len(X) // _ROWS_PER_LEVEL if len(ordered) >= WIDE else _MOST_LEVELS
-    most = np.clip(most, _FEWEST_LEVELS, _MOST_LEVELS)
+    most = most_levels(len(X), len(ordered))
     described = [describe(X[:, k], weights, bandwidths[k], limits[k], most) for k in ordered]
     columns = [column for column, _ in described]
     levels = [values for _, values in described]

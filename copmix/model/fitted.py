@@ -5,16 +5,19 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/fitted.ipynb #628507f0
+# %% ../../nbs/inside/model/fitted.ipynb #14bf7e66
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import stats
+from scipy.special import softmax
 
 from ..base import Component, Mixture
 from ..copulas import Copula
 from ..copulas.base import inner_draws
+from ..copulas.elliptical import HeavyTailed
 from ..inputs.schema import Schema
 from .data import Table, tabulate
 from .density import Parameters, level_scores, log_densities, map_levels
@@ -22,17 +25,37 @@ from .dependence import Dependence
 from .distributions import Category, SmoothMarginal
 from .moments import Scores
 
-# %% ../../nbs/inside/model/fitted.ipynb #0e6c31b0
+# %% ../../nbs/inside/model/fitted.ipynb #b98d64d3
+@dataclass(frozen=True)
+class Calibration:
+    "How far the error of a fit changes what it says of new rows. By default, not at all."
+
+    power: float = 1.0  # to which the posteriors are raised
+    shift: float = 0.0  # of the median log density of new rows, from that of the model's draws
+    stretch: float = 1.0  # of their log densities, about that median
+
+
+def tempered(log_joint: np.ndarray, power: float, completeness: np.ndarray) -> np.ndarray:
+    "The posteriors (n, m) to this power. A row with fewer values meets less of the fit's error."
+    return softmax((1 - (1 - power) * completeness[:, None]) * log_joint, axis=1)
+
+
 @dataclass(frozen=True, eq=False)
 class CopulaModel(Mixture):
     "A fitted `CopulaMixture`, for coded rows."
 
     parameters: Parameters
+    calibration: Callable[[], Calibration]  # called only when an answer needs it
 
     @classmethod
-    def of(cls, schema: Schema, parameters: Parameters) -> "CopulaModel":
+    def of(
+        cls,
+        schema: Schema,
+        parameters: Parameters,
+        calibration: Callable[[], Calibration] = Calibration,
+    ) -> "CopulaModel":
         clusters = [Cluster(schema, parameters, j) for j in range(len(parameters.mixing_weights))]
-        return cls(schema, parameters.mixing_weights, clusters, parameters)
+        return cls(schema, parameters.mixing_weights, clusters, parameters, calibration)
 
     def scores(self, X: np.ndarray, smoothed: bool = False) -> tuple[Table, Scores, np.ndarray]:
         "The rows as a table, and the scores and the slopes of its levels."
@@ -46,10 +69,19 @@ class CopulaModel(Mixture):
         found = log_densities(self.parameters, table, scores, slopes)
         return found if smoothed else np.logaddexp(found, table.log_floor)
 
+    def completeness(self, X: np.ndarray) -> np.ndarray:
+        "For each row, the share of the steering columns that it has."
+        return np.mean(~np.isnan(X[:, self.schema.steering]), axis=1)
+
+    def probabilities(self, X: np.ndarray) -> np.ndarray:
+        return tempered(
+            self.log_joint(X, smoothed=True), self.calibration().power, self.completeness(X)
+        )
+
     def log_floor(self, X: np.ndarray) -> np.ndarray:
         return tabulate(X, self.parameters.marginals.columns, self.schema.sizes).log_floor
 
-# %% ../../nbs/inside/model/fitted.ipynb #5aa6006c
+# %% ../../nbs/inside/model/fitted.ipynb #404cb738
 @dataclass(frozen=True, eq=False)
 class Cluster(Component):
     "A view of cluster `j` of the record."
@@ -110,9 +142,12 @@ class Cluster(Component):
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         X = np.empty((n, len(self.schema.kinds)))
-        uniforms = inner_draws(self.copula, n, rng)
-        for (k, marginal), u in zip(self.smooth.items(), uniforms.T):
-            X[:, k] = marginal.recorded(stats.t.ppf(u, marginal.df, scale=marginal.sd))
+        if isinstance(self.copula, HeavyTailed) and self.copula.df == self.dependence.df:
+            scores = self.copula.student_draws(n, rng)  # spares a slow trip to the unit cube
+        else:
+            scores = stats.t.ppf(inner_draws(self.copula, n, rng), self.dependence.df)
+        for (k, marginal), z in zip(self.smooth.items(), scores.T):
+            X[:, k] = marginal.recorded(marginal.sd * z)
         for k in np.flatnonzero(self.schema.sizes):
             X[:, k] = rng.choice(self.schema.sizes[k], n, p=self.probabilities(k))
         return X
