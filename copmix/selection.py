@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['Selection', 'select_components']
 
-# %% ../nbs/inside/selection.ipynb #4902a4aa
+# %% ../nbs/inside/selection.ipynb #81ca0bd0
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice, repeat
+from itertools import islice, pairwise, repeat
 from numbers import Integral
 from typing import NamedTuple
 
@@ -26,6 +26,8 @@ from copmix.base import (
     criteria_of,
     mixture_of,
     quiet_copy,
+    read_rows,
+    recipe,
 )
 from .copula_mixture import CopulaMixture, paths_of
 from .copulas.base import Seed
@@ -36,9 +38,9 @@ from .inputs.jobs import CannotFit, attempts, warn
 from .model.path import Path
 from .verdict import verdict
 
-# %% ../nbs/inside/selection.ipynb #d2cbb1da
+# %% ../nbs/inside/selection.ipynb #730d31ff
 _COLUMNS = ["best_bic", "shape", "separation", "entropy", "smallest", "log_likelihood"]
-_COLUMNS += ["n_parameters", "aic", "bic", "icl", "held_out", "held_out_se", "note"]
+_COLUMNS += ["n_parameters", "aic", "bic", "icl", "held_out", "held_out_se", "p_value", "note"]
 
 
 class _Task(NamedTuple):
@@ -179,7 +181,41 @@ def _held_out(
     )
     return pd.concat([found, means.rename("held_out"), errors.rename("held_out_se")], axis=1)
 
-# %% ../nbs/inside/selection.ipynb #2919eaa0
+# %% ../nbs/inside/selection.ipynb #ae4a1f34
+def _gain(smaller: BaseMixture, larger: BaseMixture) -> float:
+    "The gain in the objective for each row."
+    return smaller.objective_history_[-1] - larger.objective_history_[-1]
+
+
+def _gain_by_chance(null: BaseMixture, m: int, missing: np.ndarray, seed: int) -> float:
+    "The gain of `m` clusters over the `null` model's number, on draws that are `missing` cells."
+    mixture = mixture_of(null)
+    X, _ = mixture.sample(len(missing), generator(seed))
+    X = np.where(mixture.schema.steering, np.where(missing, np.nan, X), 0)
+    blank, _ = recipe(null)
+    task = _Task(blank.set_params(random_state=seed), X, None, count_rows(X, None, mixture.schema))
+    starts = list(islice(task.starts(), m))
+    return _gain(*(task.fit(size, starts[size - 1]) for size in (null.n_components, m)))
+
+
+def _p_values(
+    task: _Task, models: dict[int, BaseMixture], n_resamples: int, n_jobs: int | None, verbose: int
+) -> pd.Series:
+    "For each model but the first, the test against the one before it."
+    rng = generator(task.estimator.random_state)
+    weights = task.counting.weights
+    found = pd.Series(np.nan, list(models))
+    for null, model in pairwise(models.values()):
+        missing = np.isnan(read_rows(null, task.X))
+        missing = rng.choice(missing, round(weights.sum()), p=weights / weights.sum())
+        seeds = rng.integers(2**31, size=n_resamples).tolist()
+        cases = [(null, model.n_components, missing, seed) for seed in seeds]
+        outcomes = attempts(_gain_by_chance, cases, n_jobs, verbose)
+        gains = np.array([gain for gain in outcomes if not isinstance(gain, CannotFit)])
+        found[model.n_components] = (1 + np.sum(gains >= _gain(null, model))) / (1 + len(gains))
+    return found
+
+# %% ../nbs/inside/selection.ipynb #2dc09387
 @dataclass(frozen=True, eq=False)
 class Selection:
     """What `select_components` found.
@@ -193,7 +229,8 @@ class Selection:
         which is 1 when every row is sure; and the rows in the `smallest` cluster. The model itself
         has the `log_likelihood`, `n_parameters`, `aic`, `bic` and `icl`. With `cv`, `held_out` is
         the log density per row (higher is better), and `held_out_se` the standard error of its
-        difference from the best. A `note` tells of any trouble.
+        difference from the best. With `n_resamples`, a small `p_value` says that the candidate
+        fits better than the one before it by more than chance. A `note` tells of any trouble.
     choices : dict
         The number that each criterion would choose among these candidates.
     criterion : str
@@ -219,7 +256,7 @@ class Selection:
     def __setstate__(self, state: dict) -> None:  # an older pickle kept one model only
         self.__dict__.update({"models": {state["n_components"]: state["best_model"]}} | state)
 
-# %% ../nbs/inside/selection.ipynb #a6ea434f
+# %% ../nbs/inside/selection.ipynb #dc5c1e6a
 _FOLDS = 3  # if the criterion needs some, and the caller gave none
 
 
@@ -262,6 +299,7 @@ def select_components(
     estimator: BaseMixture | None = None,
     criterion: str | None = None,
     cv: int | None = None,
+    n_resamples: int = 0,
     sample_weight: ArrayLike | None = None,
     n_jobs: int | None = None,
     random_state: Seed = None,
@@ -286,6 +324,10 @@ def select_components(
     cv : int, optional
         Folds for the held-out likelihood. By default there are none, unless the criterion needs
         them: then there are 3.
+    n_resamples : int
+        If positive, test each candidate against the one before it by the bootstrap likelihood-ratio
+        test, on so many tables drawn from that one. Each costs two fits, and 99 will do. The test
+        fills `table.p_value`, and has no say in the choice.
     sample_weight : array of shape (n_samples,), optional
         As in `CopulaMixture.fit`. The criteria count the rows by the same weights.
     n_jobs : int, optional
@@ -298,6 +340,9 @@ def select_components(
     estimator = CopulaMixture() if estimator is None else estimator
     _check_estimator(estimator, sample_weight)
     criterion = _criterion(criterion, estimator, cv)
+    check_number(n_resamples, "n_resamples", Integral, 0)
+    if n_resamples and not isinstance(estimator, CountedMixture):
+        raise ValueError("This estimator has no likelihood to test. Use CopulaMixture.")
     counts = [] if candidates is None else _counts(candidates)
     if criterion == "held_out":
         counts = counts or list(_USUAL)
@@ -312,6 +357,8 @@ def select_components(
     models, table = _scan(task, counts, criterion, n_jobs, verbose)
     if cv and models:
         table.update(_held_out(task, list(models), cv, n_jobs, verbose))
+    if n_resamples:
+        table["p_value"] = _p_values(task, models, n_resamples, n_jobs, verbose)
     choices = _choices(table)
     if criterion not in choices:
         raise ValueError(f"No candidate could be judged. {table.note.iloc[0]}")
