@@ -35,7 +35,7 @@ class Parameters(NamedTuple):
     def penalty(self) -> float:
         return self.marginals.penalty + self.dependence.penalty + self.categories.penalty
 
-# %% ../../nbs/inside/model/density.ipynb #bb41c9e3
+# %% ../../nbs/inside/model/density.ipynb #3ec33b1c
 _OPEN = 1e100  # stands for the infinite end of an interval of scores
 
 
@@ -54,6 +54,7 @@ def _intervals(T: ScoreMap, correction: Correction, x: np.ndarray) -> np.ndarray
     z, slope = T(np.append(values - reach, values + reach))
     z, stretch = correction(z)
     low, high = np.split(z, 2, axis=1)
+    high = np.where(reach > 0, high, low)  # or round-off would make an interval of a point
     low[:, values - reach <= T.column.lower.end] = -_OPEN
     high[:, -values - reach <= T.column.upper.end] = _OPEN
     slope = (slope * np.maximum(stretch, LEAST_MASS))[:, : len(values)]

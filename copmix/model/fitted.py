@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/fitted.ipynb #14bf7e66
+# %% ../../nbs/inside/model/fitted.ipynb #641e73be
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partialmethod
 
 import numpy as np
 from scipy import stats
@@ -81,7 +81,7 @@ class CopulaModel(Mixture):
     def log_floor(self, X: np.ndarray) -> np.ndarray:
         return tabulate(X, self.parameters.marginals.columns, self.schema.sizes).log_floor
 
-# %% ../../nbs/inside/model/fitted.ipynb #404cb738
+# %% ../../nbs/inside/model/fitted.ipynb #3c67d138
 @dataclass(frozen=True, eq=False)
 class Cluster(Component):
     "A view of cluster `j` of the record."
@@ -136,9 +136,11 @@ class Cluster(Component):
         )
         return widths
 
-    def logpdf(self, X: np.ndarray) -> np.ndarray:
+    def logpdf(self, X: np.ndarray, smoothed: bool = False) -> np.ndarray:
         alone = CopulaModel.of(self.schema, self.parameters.take(np.array([self.j])))
-        return alone.log_densities(self.schema.blanked(X), smoothed=False)[0]
+        return alone.log_densities(self.schema.blanked(X), smoothed)[0]
+
+    log_smoothed = partialmethod(logpdf, smoothed=True)
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         X = np.empty((n, len(self.schema.kinds)))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/fitting.ipynb #82c93f1b
+# %% ../../nbs/inside/model/fitting.ipynb #29ff9a14
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -25,14 +25,13 @@ from .density import Parameters, row_scores
 from .descent import State, corrected, expect, propose
 from .marginals import EPSILON
 from .newton import effective_parameters
-from .path import Path, paths
+from .path import Path
 from copmix.model.search import (
-    PAST,
     SAMPLE_ROWS,
     named_starts,
     narrowed,
     path_starts,
-    points_of,
+    paths_through,
     sample_of,
     search,
     search_classes,
@@ -111,7 +110,7 @@ def prepare(
     table, places = replace(table, codes=codes, known=known[used], epsilon=epsilon).merged()
     return Data(schema, rows, weights, table, places, recording_scales(table, schema))
 
-# %% ../../nbs/inside/model/fitting.ipynb #8ce45fe7
+# %% ../../nbs/inside/model/fitting.ipynb #812f935f
 def _searched(table: Table, is_wide: bool, rng: np.random.Generator) -> tuple[Table, Table, int]:
     "The table that the search sees, the rows of it that it tries, and the seed of its path."
     table = narrowed(table) if is_wide else table
@@ -123,7 +122,7 @@ def search_paths(
 ) -> Iterator[Path]:
     "The paths that `best_start` would walk with this generator, for one cluster, two, and so on."
     _, sample, seed = _searched(table, is_wide, rng)
-    return islice(paths(points_of(sample), n_init, np.random.default_rng(seed)), PAST, None)
+    return paths_through(sample, n_init, seed)
 
 
 def best_start(
@@ -143,8 +142,8 @@ def best_start(
     elif isinstance(init, Path):
         starts = path_starts(init, m, sample.known, n_init, rng)
     elif init == "auto":
-        walk = paths(points_of(sample), n_init, np.random.default_rng(seed))
-        starts = path_starts(next(islice(walk, m - 1 + PAST, None)), m, sample.known, n_init, rng)
+        *_, path = islice(paths_through(sample, n_init, seed), m)
+        starts = path_starts(path, m, sample.known, n_init, rng)
     else:
         starts = named_starts(sample, m, init, n_init, rng)
     if table.columns:

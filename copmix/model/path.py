@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/path.ipynb #3d5d7657
+# %% ../../nbs/inside/model/path.ipynb #2a5b0b80
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -22,7 +22,6 @@ from sklearn.cluster import KMeans
 from ..copulas import log_sum
 from ..inputs.labels import match_labels
 from .dependence import FREE_DF, POOLING, Elliptical
-from .marginals import EPSILON
 from .moments import diagonal, log_student, student_weights
 
 # %% ../../nbs/inside/model/path.ipynb #4f5caf4b
@@ -186,7 +185,7 @@ def whitened(points: Points, posteriors: np.ndarray) -> Points:
     within += np.diag(points.noise @ points.weights)
     return points._replace(z=np.linalg.solve(np.linalg.cholesky(within / weights.sum()), points.z))
 
-# %% ../../nbs/inside/model/path.ipynb #d8f51fd6
+# %% ../../nbs/inside/model/path.ipynb #d089c968
 _SPLITS = 3  # of the starts for each number of clusters
 _WARD_ROWS = 1000  # Ward's method takes time in the square of the rows
 
@@ -201,7 +200,6 @@ class Path:
 
 def paths(points: Points, n_init: int, rng: np.random.Generator) -> Iterator[Path]:
     "Ever longer paths. Each step tries `n_init` starts: splits, Ward's method and k-means."
-    points = points._replace(noise=points.noise + EPSILON * (1 + points.z**2))
     some = rng.permutation(len(points.weights))[:_WARD_ROWS]
     tree = ward(points.z.T[some])
     splits = cache(partial(_splits, points))  # most clusters survive from one step to the next

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/search.ipynb #0e388559
-from collections.abc import Sequence
+# %% ../../nbs/inside/model/search.ipynb #cb42e6de
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from operator import attrgetter
@@ -36,6 +36,7 @@ from copmix.model.path import (
     merge,
     nearest_centre,
     one_hot,
+    paths,
     student_mixture,
 )
 from .start import begin
@@ -63,7 +64,7 @@ def trial(
             break
     return state
 
-# %% ../../nbs/inside/model/search.ipynb #4b653770
+# %% ../../nbs/inside/model/search.ipynb #ba3a87cb
 _FAR = 10  # a wild value is cut to this many standard deviations
 _LEVEL_NOISE = 1 / 3  # levels lie about 2 apart, so each stands for an interval of that width
 
@@ -81,7 +82,11 @@ def points_of(table: Table) -> Points:
     "The scores of the rows in one cluster with rigid maps, and coordinates for their categories."
     unknown = np.full_like(table.known, -1)
     numbers = replace(
-        table, codes=table.codes[:0], sizes=table.sizes[:0], known=unknown, epsilon=EPSILON
+        table,
+        codes=table.codes[:0],
+        sizes=table.sizes[:0],
+        known=unknown,
+        epsilon=min(table.epsilon, EPSILON),
     )
     blank = Elliptical.uncorrelated(len(table.columns))
     whole = trial(begin(numbers, np.ones((1, len(unknown))), blank, shared=True))
@@ -94,7 +99,7 @@ def points_of(table: Table) -> Points:
     imputer = KNNImputer(n_neighbors=1, keep_empty_features=True).set_output(transform="default")
     return Points(imputer.fit_transform(z.T).T, noise, table.weights)
 
-# %% ../../nbs/inside/model/search.ipynb #eb368bb1
+# %% ../../nbs/inside/model/search.ipynb #7cc0407a
 SAMPLE_ROWS = 3000
 _ROWS_PER_COLUMN = 60  # 15 for each map of four clusters
 DIRECTIONS = 10  # room for the centres and the strongest factors of a few clusters
@@ -119,17 +124,27 @@ def narrowed(table: Table) -> Table:
     _, sizes, axes = randomized_svd(X * np.sqrt(table.weights)[:, None], DIRECTIONS, random_state=0)
     axes = axes[sizes >= 1e-6 * sizes[0]]  # and not round-off
     narrow = training_table(X @ axes.T, table.weights, np.zeros(len(axes), int))
-    return replace(narrow, codes=table.codes, sizes=table.sizes, known=table.known)
+    return replace(
+        narrow, codes=table.codes, sizes=table.sizes, known=table.known, epsilon=table.epsilon
+    )
 
-# %% ../../nbs/inside/model/search.ipynb #c79d4470
-PAST = 2  # clusters past m from which we merge back
+# %% ../../nbs/inside/model/search.ipynb #fd386bb8
+_PAST = 2  # clusters past m from which we merge back
+
+
+def paths_through(table: Table, n_init: int, seed: int) -> Iterator[Path]:
+    "The paths that a search for one cluster needs, for two, and so on."
+    points = points_of(table)
+    noise = points.noise + min(table.epsilon, EPSILON) * (1 + points.z**2)
+    found = paths(points._replace(noise=noise), n_init, np.random.default_rng(seed))
+    return islice(found, _PAST, None)
 
 
 def path_starts(
     path: Path, m: int, known: np.ndarray, n_init: int, rng: np.random.Generator
 ) -> list[np.ndarray]:
     "Labels from the path at `m`, from merging back along it, from k-means and from known labels."
-    merged = path.posteriors[m - 1 + PAST]
+    merged = path.posteriors[m - 1 + _PAST]
     while len(merged) > m:
         _, merged = student_mixture(path.points, merge(merged, path.points.weights))
     starts = [path.posteriors[m - 1].argmax(axis=0), merged.argmax(axis=0)]
@@ -162,8 +177,9 @@ def reseeded(state: State) -> np.ndarray:
     labels[np.argsort(state.log_mixture)[: 1 + n // 100]] = m - 1
     return labels
 
-# %% ../../nbs/inside/model/search.ipynb #a804a224
+# %% ../../nbs/inside/model/search.ipynb #666bd414
 STANDARD_ERRORS = 2  # within so many of the best loss, a fit ties with it
+_BY_CHANCE = 5  # in a row's log density: to be 150 times as likely is no matter of luck
 
 
 def _information(state: State) -> float:
@@ -179,6 +195,7 @@ def choose(trials: Sequence[State]) -> State:
 
     def ties(other: State) -> bool:
         differences = np.where(best.table.known < 0, other.log_mixture - best.log_mixture, 0)
+        differences = differences.clip(-_BY_CHANCE, _BY_CHANCE)
         error = np.sqrt(np.cov(differences, aweights=weights, ddof=0) / weights.sum())
         return rank(other) <= rank(best)._replace(loss=best.loss + STANDARD_ERRORS * error)
 
