@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/calibration.ipynb #f277324c
-from collections.abc import Callable
+# %% ../../nbs/inside/model/calibration.ipynb #7c2741a8
 from dataclasses import replace
 from functools import cache, partial
 
@@ -54,7 +53,7 @@ def _refit(model: CopulaModel, X: np.ndarray, known: np.ndarray, shared: bool) -
     parameters = corrected(end.parameters, table, weights, model.parameters.marginals.scales)
     return CopulaModel.of(model.schema, parameters)
 
-# %% ../../nbs/inside/model/calibration.ipynb #6f130578
+# %% ../../nbs/inside/model/calibration.ipynb #63fb047e
 _ROWS_PER_PARAMETER = 40  # with more, the power is above 0.95 and we spare the work
 _NEW_ROWS = 1000  # fifty of them lie below the lower quantile
 _QUANTILES = 0.05, 0.5
@@ -88,10 +87,20 @@ def rehearse(model: CopulaModel, table: Table, shared: bool) -> Calibration:
     return Calibration(power, float(min(median - own_median, 0)), float(max(stretch, 1)))
 
 
+class Rehearsal(Calibration):
+    "A calibration that is worked out when it is first read."
+
+    def __init__(self, model: CopulaModel, table: Table, shared: bool) -> None:
+        self._found = cache(partial(rehearse, model, table, shared))
+
+    power = property(lambda self: self._found().power)  # type: ignore[assignment]
+    shift = property(lambda self: self._found().shift)  # type: ignore[assignment]
+    stretch = property(lambda self: self._found().stretch)  # type: ignore[assignment]
+
+
 def calibration_of(
     model: CopulaModel, table: Table, n_parameters: float, shared: bool
-) -> Callable[[], Calibration]:
-    "A function that gives the fit's calibration, and rehearses on the first call if it must."
-    if table.weights.sum() >= _ROWS_PER_PARAMETER * n_parameters:
-        return Calibration
-    return cache(partial(rehearse, model, table, shared))
+) -> Calibration:
+    "The calibration of a fit with so many parameters to this table."
+    is_long = table.weights.sum() >= _ROWS_PER_PARAMETER * n_parameters
+    return Calibration() if is_long else Rehearsal(model, table, shared)

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/fitted.ipynb #641e73be
-from collections.abc import Callable
+# %% ../../nbs/inside/model/fitted.ipynb #cfde1b2a
 from dataclasses import dataclass
 from functools import cached_property, partialmethod
 
@@ -25,7 +24,7 @@ from .dependence import Dependence
 from .distributions import Category, SmoothMarginal
 from .moments import Scores
 
-# %% ../../nbs/inside/model/fitted.ipynb #b98d64d3
+# %% ../../nbs/inside/model/fitted.ipynb #83911341
 @dataclass(frozen=True)
 class Calibration:
     "How far the error of a fit changes what it says of new rows. By default, not at all."
@@ -33,6 +32,9 @@ class Calibration:
     power: float = 1.0  # to which the posteriors are raised
     shift: float = 0.0  # of the median log density of new rows, from that of the model's draws
     stretch: float = 1.0  # of their log densities, about that median
+
+
+_NONE = Calibration()
 
 
 def tempered(log_joint: np.ndarray, power: float, completeness: np.ndarray) -> np.ndarray:
@@ -45,14 +47,14 @@ class CopulaModel(Mixture):
     "A fitted `CopulaMixture`, for coded rows."
 
     parameters: Parameters
-    calibration: Callable[[], Calibration]  # called only when an answer needs it
+    calibration: Calibration
 
     @classmethod
     def of(
         cls,
         schema: Schema,
         parameters: Parameters,
-        calibration: Callable[[], Calibration] = Calibration,
+        calibration: Calibration = _NONE,
     ) -> "CopulaModel":
         clusters = [Cluster(schema, parameters, j) for j in range(len(parameters.mixing_weights))]
         return cls(schema, parameters.mixing_weights, clusters, parameters, calibration)
@@ -75,7 +77,7 @@ class CopulaModel(Mixture):
 
     def probabilities(self, X: np.ndarray) -> np.ndarray:
         return tempered(
-            self.log_joint(X, smoothed=True), self.calibration().power, self.completeness(X)
+            self.log_joint(X, smoothed=True), self.calibration.power, self.completeness(X)
         )
 
     def log_floor(self, X: np.ndarray) -> np.ndarray:

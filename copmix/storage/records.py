@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/storage/records.ipynb #d2db43cb
+# %% ../../nbs/inside/storage/records.ipynb #5aea4ef2
 from collections.abc import Callable, Iterable, Mapping
 
 from .. import copulas
@@ -13,16 +13,18 @@ from ..grid import Grid
 from ..mm import Floor
 from ..mm_mixture import GridComponent
 from ..model.any_copula import AnyCopula
+from ..model.calibration import Rehearsal
 from ..model.categories import Categories
 from ..model.corrections import Correction, RecordingScale
 from ..model.density import Parameters
 from ..model.dependence import Elliptical, Separate
 from ..model.factors import Factors
+from ..model.fitted import Calibration
 from ..model.marginals import Bound, Column, Marginals
 from ..model.shared import Shared
 from .format1 import KnotColumn, KnotMarginals
 
-# %% ../../nbs/inside/storage/records.ipynb #e300951e
+# %% ../../nbs/inside/storage/records.ipynb #a91b50ae
 Records = Mapping[str, tuple[Callable[..., object], str]]  # a name: its class, and its fields
 
 VERSION = 4
@@ -39,6 +41,7 @@ RECORDS: Records = {
     "separate": (Separate, "parts"),
     "shared": (Shared, "one m"),
     "categories": (Categories, "probabilities sizes"),
+    "calibration": (Calibration, "power shift stretch"),
     "knot marginals": (KnotMarginals, "columns knots coefficients offsets corrections widths"),
     "knot column": (KnotColumn, ""),
     "grid component": (GridComponent, "grid density smoothed floor stray copula bandwidth"),
@@ -55,7 +58,7 @@ RECORDS: Records = {
     "factor": (copulas.Factor, "loadings df"),
     "vine": (copulas.Vine, "order partners pairs"),
 }
-NAMES = {kind: name for name, (kind, _) in RECORDS.items()}
+NAMES = {kind: name for name, (kind, _) in RECORDS.items()} | {Rehearsal: "calibration"}
 
 # %% ../../nbs/inside/storage/records.ipynb #cd6e9fa9
 def require(names: str, given: Iterable[str]) -> None:
