@@ -27,7 +27,7 @@ from copmix.model.moments import (
     truncated_moments,
 )
 
-# %% ../../nbs/beyond/07c_dependence.ipynb #22e03bf2
+# %% ../../nbs/beyond/07c_dependence.ipynb #3484d1b3
 class Derivatives(NamedTuple):
     "How minus the log density moves with the scores, and twice how it moves with their noise."
 
@@ -103,7 +103,7 @@ class Dependence:
         "The same, with the best of whatever the clusters have in common."
         return self
 
-# %% ../../nbs/beyond/07c_dependence.ipynb #535e0f3c
+# %% ../../nbs/beyond/07c_dependence.ipynb #72dc3744
 DF_GRID = 2 ** np.arange(1, 8.5, 0.5)  # from no variance to all but normal
 FREE_DF = 8.0  # heavier tails are penalised, or a cluster passes off a neighbour as its tail
 
@@ -129,7 +129,7 @@ def next_df(
     costs = tail_penalty(options, strength) - np.vecdot(weights, log_densities)
     return np.choose(costs.argmin(axis=0), options)
 
-# %% ../../nbs/beyond/07c_dependence.ipynb #b199c59a
+# %% ../../nbs/beyond/07c_dependence.ipynb #0ae937b0
 POOLING = 10  # rows for each column, the usual rule of thumb for a covariance matrix
 _FAR = 1e6  # subtracting from a greater squared distance would lose too many digits
 
@@ -260,7 +260,7 @@ class Elliptical(Dependence):
     def with_df(self, df: float) -> Self:
         return replace(self, df=np.where(np.isinf(self.df), np.inf, df))
 
-# %% ../../nbs/beyond/07c_dependence.ipynb #9dfb53a9
+# %% ../../nbs/beyond/07c_dependence.ipynb #ec9f18fa
 @dataclass(frozen=True, eq=False)
 class Separate(Dependence):
     "Several clusters, each with a dependence of its own kind."

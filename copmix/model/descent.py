@@ -22,7 +22,7 @@ from .moments import Scores
 from .newton import Quadratic, capped, direction, move, quadratic
 from .shared import shifted_counts, tied
 
-# %% ../../nbs/beyond/07d_descent.ipynb #49a6933b
+# %% ../../nbs/beyond/07d_descent.ipynb #6092d1b6
 class State(NamedTuple):
     "The parameters, with what follows from them at the table's rows."
 
@@ -46,7 +46,7 @@ def basis_at_levels(knots: np.ndarray, table: Table) -> np.ndarray:
         functions[:, :, k] = basis(column.centred(x), distinct[:, k], column)
     return np.broadcast_to(functions, (2, len(knots), *functions.shape[2:]))
 
-# %% ../../nbs/beyond/07d_descent.ipynb #34c2a28e
+
 _LEAST_LOG = -100  # of a posterior: never quite 0, so that no cluster is empty
 
 
@@ -67,7 +67,12 @@ def expect(parameters: Parameters, table: Table, functions: np.ndarray | None = 
         parameters, table, functions, mapped, scores, log_joint, log_mixture, posteriors, loss
     )
 
-# %% ../../nbs/beyond/07d_descent.ipynb #e7bc01c7
+# %% ../../nbs/beyond/07d_descent.ipynb #bad069c0
+def majorant(state: State, weights: np.ndarray) -> float:
+    "Up to a constant, a function that lies above the total loss and touches it where we stand."
+    return state.parameters.penalty - np.vdot(weights, state.log_joint)
+
+# %% ../../nbs/beyond/07d_descent.ipynb #fd9e3e8e
 def propose(state: State, weights: np.ndarray) -> tuple[Dependence, Quadratic]:
     "The updated dependence for rows with these weights (m, n), and under it the maps' quadratic."
     table = state.table
@@ -112,13 +117,8 @@ def corrected(
     marginals = replace(parameters.marginals, corrections=tuple(corrections))
     return parameters._replace(marginals=marginals)
 
-# %% ../../nbs/beyond/07d_descent.ipynb #0716d1cb
+# %% ../../nbs/beyond/07d_descent.ipynb #fd3eb2ac
 _LENGTHS = 1, 1 / 2, 1 / 8, 0  # shares of Newton's step; with none, the other updates still descend
-
-
-def majorant(state: State, weights: np.ndarray) -> float:
-    "Up to a constant, a function that lies above the total loss and touches it where we stand."
-    return state.parameters.penalty - np.vdot(weights, state.log_joint)
 
 
 def step(state: State, posteriors: np.ndarray, momentum: float = 0) -> State:
@@ -161,7 +161,7 @@ def descend(state: State) -> Iterator[State]:
             state = step(previous, previous.posteriors)
             run = 1
 
-# %% ../../nbs/beyond/07d_descent.ipynb #951db93e
+# %% ../../nbs/beyond/07d_descent.ipynb #203a0b9c
 def gain_to_come(losses: Sequence[float]) -> float:
     "Aitken's estimate, from three losses in a row, of the gain after the second."
     before, last = -np.diff(losses)
@@ -169,7 +169,7 @@ def gain_to_come(losses: Sequence[float]) -> float:
         return 0
     return last / (1 - last / before) if last < before else np.inf
 
-
+# %% ../../nbs/beyond/07d_descent.ipynb #356e6591
 def stopping_rule(state: State, tol: float) -> Callable[[Sequence[float]], bool]:
     "A test of the losses so far: twice running, less than `tol` is left for each parameter."
     parameters = len(state.table.columns) + state.parameters.dependence[0].n_parameters(1, 1)

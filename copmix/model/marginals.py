@@ -13,7 +13,7 @@ import numpy as np
 
 from .corrections import Correction, RecordingScale
 
-# %% ../../nbs/beyond/07b_marginals.ipynb #f694918d
+# %% ../../nbs/beyond/07b_marginals.ipynb #bff7518c
 N_KNOTS = 5  # a slope for the centre, and for the shoulder and the tail on each side
 
 
@@ -30,14 +30,14 @@ def b_splines(x: np.ndarray, knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     heights[..., :-1, :] -= ramps
     return integrals, heights
 
-# %% ../../nbs/beyond/07b_marginals.ipynb #7cfdae91
+
 def s_curve(x: np.ndarray, knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     "The S-curve and its slope, both (..., len(x)). Its width is set by the two shoulder knots."
     width = (knots[..., 3:4] - knots[..., 1:2]) / 2
     t = (x - knots[..., 2:3]) / width
     return np.arcsinh(t), 1 / (width * np.sqrt(1 + t**2))
 
-# %% ../../nbs/beyond/07b_marginals.ipynb #5568c541
+
 class Bound(NamedTuple):
     "The lower side of a column. An upper side is described as the lower side of -x."
 
@@ -53,7 +53,7 @@ class Bound(NamedTuple):
         log = np.log(distance / (self.join - self.limit))
         return log + np.minimum(x - self.join, 0) / distance, 1 / distance
 
-# %% ../../nbs/beyond/07b_marginals.ipynb #5171f5b9
+# %% ../../nbs/beyond/07b_marginals.ipynb #11ded38f
 @dataclass(frozen=True, eq=False)
 class Column:
     "What all clusters know of one column: its bounds, and the noise around each of its values."
@@ -81,7 +81,7 @@ class Column:
         "The log of a Cauchy density as wide as the column, at each value."
         return np.log(self.spread / np.pi) - 2 * np.log(np.hypot(self.spread, x - self.median))
 
-# %% ../../nbs/beyond/07b_marginals.ipynb #611ff63c
+
 N_FUNCTIONS = N_KNOTS + 3  # and two bounds and the S-curve
 _FAR = 1e100  # values are cut this many spans from 0, so that squared scores stay finite
 
@@ -106,7 +106,7 @@ def combine(functions: np.ndarray, coefficients: np.ndarray, offsets: np.ndarray
     mapped[0] -= offsets[..., None]
     return mapped
 
-# %% ../../nbs/beyond/07b_marginals.ipynb #deceb471
+# %% ../../nbs/beyond/07b_marginals.ipynb #3018c1d3
 _NEWTON_STEPS = 3  # from a table this fine, they give every digit
 
 
@@ -134,7 +134,7 @@ class ScoreMap:
             x -= (found - z) / slope
         return np.clip(x, self.column.lower.end, -self.column.upper.end)
 
-# %% ../../nbs/beyond/07b_marginals.ipynb #31787ce7
+# %% ../../nbs/beyond/07b_marginals.ipynb #044f2c38
 ROUGHNESS = 20.0  # to double the slope between two knots then costs 5 units of log-likelihood
 EPSILON = 0.002  # the share of a squared score that counts as noise: 4.5% of its spread
 DIFFERENCES = np.diff(np.eye(N_KNOTS, N_FUNCTIONS), axis=0)  # between neighbouring B-splines
