@@ -118,7 +118,7 @@ def step_of(values: np.ndarray) -> float:
             return float(step)
     return 0.0
 
-# %% ../../nbs/inside/model/columns.ipynb #c9758442
+# %% ../../nbs/inside/model/columns.ipynb #63ea5a0b
 _TIES = 1 / 8  # with a smaller chance that two rows tie, smoothing takes under 3% off a correlation
 _CROWDED_END = 1 / 5  # of the rows
 _SLIVER = 1e-7  # of a column's spread: far above round-off, and far below its other spacings
@@ -144,7 +144,8 @@ def recording_scale(
 ) -> RecordingScale:
     """The scale of a column of this kind, with these `counts` of rows at its sorted values.
 
-    An ordinal column has a number of `grades`. With `fine`, the rare values beside a point mass get thresholds too.
+    An ordinal column has a number of `grades`. With `fine`, the rare values beside a point mass
+    get thresholds too.
     """
     shares = counts / counts.sum()
     on_short_scale = (len(values) <= _FEW_VALUES) & (counts >= _SOME_ROWS)

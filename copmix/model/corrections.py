@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/08b_ratings.ipynb #1a585430
+# %% ../../nbs/beyond/08b_ratings.ipynb #0cadeb1e
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, stdtr, stdtrit
 
-# %% ../../nbs/beyond/08b_ratings.ipynb #91a4155f
+# %% ../../nbs/beyond/08b_ratings.ipynb #6af4101c
 _DIGITS = 9  # that a value keeps below its step
 
 
@@ -51,7 +51,7 @@ class RecordingScale:
         nearest = self.origin + self.step * nearest_whole((x - self.origin) / self.step)
         return nearest.round(_DIGITS - int(np.log10(self.step)))  # 0.3, not 0.30000000000000004
 
-# %% ../../nbs/beyond/08b_ratings.ipynb #b4e48d5e
+# %% ../../nbs/beyond/08b_ratings.ipynb #ff7aa460
 _interpolate = np.vectorize(np.interp, [float], signature="(n),(k),(k)->(n)")
 _locate = np.vectorize(np.searchsorted, [int], signature="(k),(n)->(n)")
 
@@ -77,7 +77,7 @@ class Correction:
     def inverse(self, z: np.ndarray) -> np.ndarray:
         return z - _interpolate(z, self.after, self.after - self.before)
 
-# %% ../../nbs/beyond/08b_ratings.ipynb #4dddd6b7
+# %% ../../nbs/beyond/08b_ratings.ipynb #ab9455e5
 _NEVER = 1e-9  # stands for a probability of 0, whose score would be infinite
 _HARDLY = 1e-6  # of a row, for an interval where no value can lie: it keeps some width
 _TABULATED = ndtr(np.linspace(-5, 5, 41))  # probabilities that reach far into both tails
