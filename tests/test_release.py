@@ -1,5 +1,6 @@
 """What a release saved or pickled opens, and gives the answers that it gave then."""
 
+import io
 import json
 import pickle
 import subprocess
@@ -9,9 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from answers import as_plain, cluster_answers, law_answers, table_answers
+from answers import as_numbers, as_plain, cluster_answers, law_answers, table_answers
+from own_family import Tilted
 
-from copmix import load
+from copmix import CopulaMixture, MMCopulaMixture, load, save
 
 FOLDER = Path(__file__).parent / "data" / "df73014"
 LATER = FOLDER.with_name("94c95c0")
@@ -44,6 +46,19 @@ def take_rows(expected):
     return pd.DataFrame(expected.pop("rows"), columns=expected.pop("columns"))
 
 
+def assert_kept_when_saved_again(model, rows, path):
+    again = [pickle.loads(pickle.dumps(model))]
+    if isinstance(model, CopulaMixture | MMCopulaMixture) and not isinstance(model.copula, Tilted):
+        save(model, path)
+        again.append(load(path))
+    for copy in again:
+        np.testing.assert_array_equal(copy.predict_proba(rows), model.predict_proba(rows))
+        np.testing.assert_array_equal(copy.score_samples(rows), model.score_samples(rows))
+        assert as_plain(copy.sample(4, random_state=0)[0]) == as_plain(
+            model.sample(4, random_state=0)[0]
+        )
+
+
 @each_model(FOLDER)
 def test_a_model_of_df73014_keeps_its_answers(file):
     model, expected = opened(file)
@@ -54,12 +69,28 @@ def test_a_model_of_df73014_keeps_its_answers(file):
 
 
 @each_model(LATER)
-def test_a_model_of_94c95c0_keeps_its_answers(file):
+def test_a_model_of_94c95c0_keeps_its_answers(file, tmp_path):
     model, expected = opened(file)
     rows = take_rows(expected)
     found = table_answers(model, rows) | cluster_answers(model, rows)
     for name, value in expected.items():
         assert_same(found[name], value, name)
+    assert_kept_when_saved_again(model, rows, tmp_path / "model")
+
+
+def test_the_clusters_of_an_old_pickle_answer_without_their_estimator():
+    class Bare:
+        pass
+
+    class Unpickler(pickle.Unpickler):
+        def find_class(self, module, name):
+            return Bare if name == "CopulaMixture" else super().find_class(module, name)
+
+    file = LATER / "student_every_kind.pickle"
+    model, expected = opened(file)
+    numbers = as_numbers(model, take_rows(expected))
+    clusters = Unpickler(io.BytesIO(file.read_bytes())).load().components_
+    assert_same(as_plain([c.logpdf(numbers) for c in clusters]), expected["logpdf"], "logpdf")
 
 
 def test_the_laws_of_94c95c0_keep_their_answers():
@@ -103,8 +134,15 @@ def test_the_laws_selections_and_bootstraps_of_df73014_keep_their_answers():
         assert_same(as_plain(value), expected[name], name)
 
 
-def test_a_pickle_finds_a_module_that_has_moved_in_a_new_process():
+@pytest.mark.parametrize(
+    "file, printed",
+    [
+        (FOLDER / "ParametricCopulaMixture.pickle", b"ParametricCopulaMixture("),
+        (LATER / "results" / "laws.pickle", b"Measurement("),  # its first name is of a lost package
+    ],
+    ids=["moved", "gone"],
+)
+def test_a_pickle_that_names_an_old_module_opens_in_a_new_process(file, printed):
     script = "import pickle, sys; print(pickle.load(sys.stdin.buffer))"
-    stored = (FOLDER / "ParametricCopulaMixture.pickle").read_bytes()
-    said = subprocess.check_output([sys.executable, "-c", script], input=stored)
-    assert said.startswith(b"ParametricCopulaMixture(")
+    said = subprocess.check_output([sys.executable, "-c", script], input=file.read_bytes())
+    assert printed in said

@@ -1,8 +1,10 @@
 """Models survive saving, and the files that a release wrote give the answers that it gave."""
 
+import copy
 import json
 import os
 import pickle
+import re
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +12,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from answers import answers
+from answers import answers, cluster_answers, table_answers
+from own_family import Tilted
 from sklearn.exceptions import NotFittedError
 
 from copmix import CopulaMixture, MMCopulaMixture, load, save
+from copmix.copula_mixture import paths_of
 from copmix.copulas import FAMILIES, Frank, Student
 from copmix.rivals import NPEM
 
@@ -37,12 +41,16 @@ def path(tmp_path):
     [
         *(CopulaMixture(2, copula=name, init=GROUPS) for name in [*FAMILIES, "factor", "vine"]),
         CopulaMixture(2, copula=Student(0.3, 5), bandwidth=(0.5, 1), n_init=1, tol=np.inf),
+        CopulaMixture(2, copula="auto", init=GROUPS),
+        CopulaMixture(2, shared_shape=True, init=GROUPS),
+        CopulaMixture(2, copula="frank", shared_shape=True, init=GROUPS),
         CopulaMixture(2, init=pd.Series(GROUPS), random_state=np.random.default_rng(1)),
         CopulaMixture(np.int64(1), random_state=np.random.RandomState(1)),
         MMCopulaMixture(2, grid_size=32, bandwidth_matrix=np.eye(2) / 4, random_state=0),
         MMCopulaMixture.as_published(2, grid_size=48, max_iter=0, random_state=0),
     ],
 )
+@pytest.mark.filterwarnings("ignore:These rows differ plainly")
 def test_round_trip(model, path):
     save(model.fit(X), str(path))
     again = load(path)
@@ -61,16 +69,73 @@ def test_round_trip(model, path):
         np.testing.assert_array_equal(again.sample(5)[0], model.sample(5)[0])
 
 
+def through_pickle(model):
+    return pickle.loads(pickle.dumps(model))
+
+
+@pytest.mark.parametrize("copula", ["student", "gaussian", "factor", "clayton"])
+def test_every_kind_of_column_survives_a_file_and_a_pickle(copula, path):
+    first, second = X.to_numpy().T
+    columns = {
+        "measured": first,
+        "rating": (second / 3).round(),
+        "point mass": np.where(np.arange(120) % 3, first + second, 1.5),
+        "kind": np.where(np.arange(120) % 7 < 2 + 3 * GROUPS, "a", "b"),
+    }
+    table = pd.DataFrame(columns).mask(np.eye(120, 4, dtype=bool))
+    model = CopulaMixture(2, copula=copula, init=GROUPS, max_iter=2, verbose=-1).fit(table)
+    save(model, path)
+    rows = table[::15]
+    expected = table_answers(model, rows) | cluster_answers(model, rows)
+    for again in load(path), through_pickle(model):
+        assert table_answers(again, rows) | cluster_answers(again, rows) == expected
+    assert re.findall(rb"copmix\.[a-z_.]+", pickle.dumps(model)) == [b"copmix.copula_mixture"]
+
+
+class Subclass(CopulaMixture):
+    pass
+
+
+@pytest.mark.parametrize("copied", [through_pickle, copy.deepcopy])
+def test_a_pickle_keeps_what_a_file_cannot(copied):
+    model = Subclass(2, copula=Tilted(), init=pd.Series(GROUPS), max_iter=1, verbose=-1).fit(X)
+    model.note = {"record": ["mine", {}]}
+    again = copied(model)
+    assert type(again) is Subclass and again.note == model.note and again.init.equals(model.init)
+    assert again.copulas_ == model.copulas_
+    assert model.warnings_ and repr(again.warnings_) == repr(model.warnings_)
+    assert not np.shares_memory(again.weights_, model.weights_)
+    np.testing.assert_array_equal(again.score_samples(X), model.score_samples(X))
+
+
+def test_an_unfitted_pickle_fits_as_the_original_does():
+    model = CopulaMixture(2, copula=Student(0.3, 5), n_init=1, random_state=0)
+    paths = paths_of(model, X, None)
+    next(paths)
+    again = through_pickle(model.set_params(init=next(paths)))
+    with pytest.raises(NotFittedError):
+        again.predict(X)
+    np.testing.assert_array_equal(again.fit(X).score_samples(X), model.fit(X).score_samples(X))
+
+
+def test_a_pickle_of_a_newer_format_is_refused():
+    stored = pickle.dumps(CopulaMixture(), protocol=0)
+    with pytest.raises(ValueError, match="format 5. Upgrade"):
+        pickle.loads(stored.replace(b"\nI4\n", b"\nI5\n", 1))
+
+
 @pytest.mark.parametrize("name", ["copula_v1", "mm_v1"])
 def test_version_1_files_still_predict_as_they_did(name):
-    expected, model = pd.read_csv(DATA / f"{name}.csv"), load(DATA / f"{name}.copmix")
+    expected = pd.read_csv(DATA / f"{name}.csv")
+    model = load(DATA / f"{name}.copmix")
     rows = expected[["x", "y"]]
     np.testing.assert_allclose(model.score_samples(rows), expected.log_density, atol=1e-9)
     np.testing.assert_allclose(model.predict_proba(rows), expected[["0", "1", "2"]], atol=1e-9)
 
 
 def test_a_version_2_file_with_text_levels_answers_as_it_did():
-    expected, model = pd.read_csv(DATA / "mixed_v2.csv"), load(DATA / "mixed_v2.copmix")
+    expected = pd.read_csv(DATA / "mixed_v2.csv")
+    model = load(DATA / "mixed_v2.copmix")
     rows = expected[model.feature_names_in_]
     np.testing.assert_allclose(model.score_samples(rows), expected["log_density"])
     np.testing.assert_allclose(model.predict_proba(rows)[:, 0], expected["first"])
@@ -124,8 +189,10 @@ def test_foreign_files(path, content):
 
 
 def test_a_changed_byte_is_refused_or_harmless(path):
-    sound, rows = path.read_bytes(), X.set_axis(["x", "y"], axis=1)
-    expected, refused = load(path).score_samples(rows), 0
+    sound = path.read_bytes()
+    rows = X.set_axis(["x", "y"], axis=1)
+    expected = load(path).score_samples(rows)
+    refused = 0
     for i in range(0, len(sound), len(sound) // 100):
         path.write_bytes(sound[:i] + bytes([sound[i] ^ 255]) + sound[i + 1 :])
         try:
@@ -179,10 +246,15 @@ def without_each_field(tree):
 
 
 @pytest.mark.parametrize("name", ["format2/student", "format2/mm", "format1/student", "mm_v1"])
-def test_a_file_that_lacks_a_field_is_refused(name, path):
-    old = zipfile.ZipFile(DATA / f"{name}.copmix")
+@pytest.mark.parametrize("is_saved_again", [False, True])
+def test_a_file_that_lacks_a_field_is_refused(name, is_saved_again, path):
+    source = DATA / f"{name}.copmix"
+    if is_saved_again:
+        save(load(source), path)
+    old = zipfile.ZipFile(path if is_saved_again else source)
     members = {member: old.read(member) for member in old.namelist()}
-    content, lost = json.loads(members["model.json"]), set()
+    content = json.loads(members["model.json"])
+    lost = set()
     for field in without_each_field(content):
         with zipfile.ZipFile(path, "w") as new:
             for member, data in (members | {"model.json": json.dumps(content)}).items():
