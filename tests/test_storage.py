@@ -6,7 +6,7 @@ import os
 import pickle
 import re
 import zipfile
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -60,10 +60,12 @@ def test_round_trip(model, path):
     pd.testing.assert_frame_equal(again.summary(), model.summary())
     assert vars(again).keys() == vars(model).keys()
     for name, value in vars(model).items():
-        if name not in ("components_", "parameters_", "copula", "random_state"):
+        if name not in ("components_", "parameters_", "calibration_", "copula", "random_state"):
             np.testing.assert_equal(
                 getattr(again, name), np.asarray(value) if name == "init" else value
             )
+    if isinstance(model, CopulaMixture):
+        assert astuple(again.calibration_) == astuple(model.calibration_)
     assert repr(again.copula) == repr(model.copula)
     if model.random_state is not None:
         np.testing.assert_array_equal(again.sample(5)[0], model.sample(5)[0])

@@ -23,7 +23,7 @@ from . import legacy
 from .archive import atomic, decode, encode
 from .records import RECORDS, VERSION, require
 
-# %% ../../nbs/inside/storage/storage.ipynb #d924d1e1
+# %% ../../nbs/inside/storage/storage.ipynb #6ec11d09
 _FORMATS = {**legacy.FORMATS, VERSION: RECORDS}
 _ESTIMATORS = {"CopulaMixture": CopulaMixture, "MMCopulaMixture": MMCopulaMixture}
 _MOST_BYTES = 500_000_000
@@ -89,9 +89,10 @@ update_kernel update_weights"""
 _COPULA_FIELDS = {  # the arguments and attributes that each format brought
     1: "bandwidth n_init n_jobs n_parameters_",
     2: "kinds bounds",
-    4: "shared_shape parameters_ determined_ _integers_",
+    4: "shared_shape parameters_ calibration_ determined_ _integers_",
 }
-_LATER = {"kinds_", "categories_", "_profile_", "_sample_weight_", "_known_labels_"}
+# A model that came from format 1 may lack all of these, but no model lacks only some.
+_ALL_OR_NONE = {"kinds_", "categories_", "_profile_", "_sample_weight_", "_known_labels_"}
 
 
 def _check_fields(content: dict) -> None:
@@ -99,8 +100,8 @@ def _check_fields(content: dict) -> None:
     own = _MM_ARGUMENTS
     if content["estimator"] == "CopulaMixture":
         own = " ".join(names for v, names in _COPULA_FIELDS.items() if v <= content["version"])
-        if _LATER & content["fitted"].keys():  # a model from format 1 may lack them all
-            own = " ".join([own, *_LATER])
+        if _ALL_OR_NONE & content["fitted"].keys():
+            own = " ".join([own, *_ALL_OR_NONE])
     require(f"{_ARGUMENTS} {_FITTED} {own}", content["parameters"] | content["fitted"])
 
 
@@ -110,7 +111,7 @@ def _build(content: dict, members: dict[str, bytes]) -> BaseMixture:
     records = _FORMATS[content["version"]]
     parameters = decode({"dict": content["parameters"]}, members, records)
     model = _ESTIMATORS[content["estimator"]](**parameters)
-    vars(model).update(decode({"dict": content["fitted"]}, members, records))
+    model.__dict__.update(decode({"dict": content["fitted"]}, members, records))
     if content["version"] < VERSION:
         legacy.upgrade(model)
     _probe(model)

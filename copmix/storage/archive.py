@@ -21,9 +21,9 @@ import numpy as np
 
 from .records import NAMES, RECORDS, Records, require
 
-# %% ../../nbs/inside/storage/archive.ipynb #7eea1811
+# %% ../../nbs/inside/storage/archive.ipynb #be1b7158
 def encode(value: object, archive: zipfile.ZipFile | None) -> Any:
-    "The value as JSON, with its arrays written to the archive. With no archive, it is for a pickle."
+    "The value as JSON, with its arrays written to the archive. A pickle needs none."
     inner = partial(encode, archive=archive)
     if name := NAMES.get(type(value)):
         _, fields = RECORDS[name]
@@ -58,6 +58,7 @@ def encode(value: object, archive: zipfile.ZipFile | None) -> Any:
         )
     if (array := np.asarray(value)).dtype.kind in "OU":
         return {"strings": array.tolist()}
+    assert archive is not None
     with archive.open(name := f"{len(archive.filelist)}.npy", "w", force_zip64=True) as file:
         np.save(file, array, allow_pickle=False)
     return {"array": name}

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/storage/legacy.ipynb #a0020675
+# %% ../../nbs/inside/storage/legacy.ipynb #873c0976
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -22,6 +22,7 @@ from ..model.corrections import Correction, RecordingScale
 from ..model.density import Parameters
 from ..model.dependence import Dependence, Elliptical, stack
 from ..model.factors import Factors
+from ..model.fitted import Calibration
 from ..model.marginals import N_FUNCTIONS, N_KNOTS, Bound, Column, Marginals
 from .format1 import KnotColumn, KnotMarginals
 from .records import RECORDS, Records
@@ -147,10 +148,10 @@ def parameters_of(weights: np.ndarray, components: Sequence[Old]) -> Parameters:
     categories = Categories(np.array(probabilities), sizes)
     return Parameters(weights, _marginals(components), dependence, categories)
 
-# %% ../../nbs/inside/storage/legacy.ipynb #06997f65
+# %% ../../nbs/inside/storage/legacy.ipynb #411ecf59
 def upgrade(model: BaseMixture) -> None:
     "Turn the attributes of an old estimator into today's, in place."
-    state = vars(model)
+    state = model.__dict__
     if "_components" in state:
         state["components_"] = state.pop("_components")
     if not isinstance(model, CopulaMixture):
@@ -162,6 +163,7 @@ def upgrade(model: BaseMixture) -> None:
     later = {
         "kinds_": ["continuous"] * model.n_features_in_,
         "categories_": [None] * model.n_features_in_,
+        "calibration_": Calibration(),
         "determined_": {},
         "_integers_": [],
         "_sample_weight_": None,

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/storage/pickles.ipynb #66643029
-from collections.abc import Callable
+# %% ../../nbs/inside/storage/pickles.ipynb #6a245801
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -20,24 +20,24 @@ from .archive import decode, encode
 from .legacy import Old, bounds_of, parameters_of, upgrade
 from .records import RECORDS, VERSION
 
-# %% ../../nbs/inside/storage/pickles.ipynb #4cc299a4
-def plain_state(attributes: dict[str, object]) -> dict[str, object]:
+# %% ../../nbs/inside/storage/pickles.ipynb #6a32326a
+def plain_state(attributes: Mapping[str, object]) -> dict[str, object]:
     "What a pickle holds of an estimator with these attributes."
-    return {"copmix format": VERSION, "attributes": encode(attributes, None)}
+    return {"copmix format": VERSION, "attributes": encode(dict(attributes), None)}
 
 
 def restore(model: BaseMixture, state: dict) -> None:
     "Give an empty estimator the attributes that a pickle of any release holds."
     version = state.get("copmix format")
     if version is None:
-        vars(model).update(state)
+        model.__dict__.update(state)
         upgrade(model)
     elif version > VERSION:
         raise ValueError(f"This model was pickled in the newer format {version}. Upgrade copmix.")
     else:
-        vars(model).update(decode(state["attributes"], {}, RECORDS))
+        model.__dict__.update(decode(state["attributes"], {}, RECORDS))
 
-# %% ../../nbs/inside/storage/pickles.ipynb #9f0921d6
+# %% ../../nbs/inside/storage/pickles.ipynb #eff849e7
 def _cluster(old: Old) -> fitted.Cluster:
     parameters = parameters_of(np.ones(1), [old])
     nominal = getattr(old, "nominal", [False] * len(parameters.marginals.columns))
@@ -49,7 +49,7 @@ def _cluster(old: Old) -> fitted.Cluster:
 
 def _marginal(old: Old) -> distributions.SmoothMarginal:
     T = old.scores
-    column = format1.KnotColumn()
+    column: marginals.Column = format1.KnotColumn()
     score_map: marginals.ScoreMap
     if hasattr(T, "slopes"):
         score_map = format1.KnotMap(column, np.r_[T.centre, T.scale], T.slopes, T.middle[0])
@@ -74,7 +74,7 @@ def _becoming(kind: type, convert: Callable[[Old], object]) -> type:
 
     class Becoming(kind):
         def __setstate__(self, fields: dict[str, object]) -> None:
-            vars(self).update(fields | vars(convert(Old(**fields))))
+            self.__dict__.update(fields | vars(convert(Old(**fields))))
             object.__setattr__(self, "__class__", kind)  # though it is frozen
 
     return Becoming
