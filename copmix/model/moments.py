@@ -131,7 +131,7 @@ def truncate(ends: np.ndarray, df: np.ndarray) -> tuple[np.ndarray, ...]:
     gone = np.where(is_point, 1, weight * mean**2 - excess).clip(0, 1)
     return np.where(low == high, log_heights[0], np.log(mass + 1e-300)), weight, mean, gone
 
-# %% ../../nbs/inside/model/moments.ipynb #441dd2a9
+# %% ../../nbs/inside/model/moments.ipynb #e715007f
 _NORMAL = 1e7  # degrees of freedom that stand for the normal distribution
 
 
@@ -151,7 +151,7 @@ def _one_pass(scatter: np.ndarray, df: np.ndarray, scores: Scores, weights: np.n
     weight = student_weights(distances, df, measured.sum())
     dims = np.full(distances.shape, float(measured.sum()))
     means = z.mT @ slopes  # (m, n, d)
-    V = scatter - cross.mT @ slopes
+    V = scatter - scatter[..., measured] @ slopes
 
     rows = np.arange(z.shape[-1])
     turns = np.flatnonzero(~measured)[np.argsort(is_interval[~measured], axis=0, kind="stable")]

@@ -177,9 +177,9 @@ def reseeded(state: State) -> np.ndarray:
     labels[np.argsort(state.log_mixture)[: 1 + n // 100]] = m - 1
     return labels
 
-# %% ../../nbs/inside/model/search.ipynb #666bd414
+# %% ../../nbs/inside/model/search.ipynb #d5120892
 STANDARD_ERRORS = 2  # within so many of the best loss, a fit ties with it
-_BY_CHANCE = 5  # in a row's log density: to be 150 times as likely is no matter of luck
+_BY_CHANCE = 2  # in a row's log density: to be over 7 times as likely is no matter of luck
 
 
 def _information(state: State) -> float:
