@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/07c_dependence.ipynb #5f6e2048
+# %% ../../nbs/beyond/07c_dependence.ipynb #5d602810
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import itemgetter
-from typing import NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy import stats
@@ -27,7 +27,7 @@ from copmix.model.moments import (
     truncated_moments,
 )
 
-# %% ../../nbs/beyond/07c_dependence.ipynb #3484d1b3
+# %% ../../nbs/beyond/07c_dependence.ipynb #7f42f1e2
 class Derivatives(NamedTuple):
     "How minus the log density moves with the scores, and twice how it moves with their noise."
 
@@ -51,10 +51,21 @@ class Distribution(Protocol):
 class Dependence:
     "The distribution of the scores in several clusters, or without the leading axis in one."
 
-    copula: Copula  # of one cluster
-    sd: np.ndarray  # (..., d): the scale of each score
-    df: np.ndarray  # (...): of each score's Student distribution; infinite for a normal one
     is_shared = False
+
+    if TYPE_CHECKING:  # each kind has these three, as a field or as a property
+
+        @property
+        def copula(self) -> Copula:
+            "Of one cluster."
+
+        @property
+        def sd(self) -> np.ndarray:
+            "The scale of each score: (..., d)."
+
+        @property
+        def df(self) -> np.ndarray:
+            "Of each cluster's Student distribution, and infinite for a normal one: (...)."
 
     @property
     def penalty(self) -> float:
