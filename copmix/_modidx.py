@@ -1560,7 +1560,12 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'copmix.storage.records': { 'copmix.storage.records.require': ( 'inside/storage/records.html#require',
                                                                             'copmix/storage/records.py')},
             'copmix.verdict': { 'copmix.verdict._alternative': ('inside/verdict.html#_alternative', 'copmix/verdict.py'),
+                                'copmix.verdict._beside': ('inside/verdict.html#_beside', 'copmix/verdict.py'),
+                                'copmix.verdict._certainty': ('inside/verdict.html#_certainty', 'copmix/verdict.py'),
                                 'copmix.verdict._clusters': ('inside/verdict.html#_clusters', 'copmix/verdict.py'),
+                                'copmix.verdict._distance': ('inside/verdict.html#_distance', 'copmix/verdict.py'),
+                                'copmix.verdict._flaw': ('inside/verdict.html#_flaw', 'copmix/verdict.py'),
                                 'copmix.verdict._nature': ('inside/verdict.html#_nature', 'copmix/verdict.py'),
                                 'copmix.verdict._reason': ('inside/verdict.html#_reason', 'copmix/verdict.py'),
+                                'copmix.verdict._size': ('inside/verdict.html#_size', 'copmix/verdict.py'),
                                 'copmix.verdict.verdict': ('inside/verdict.html#verdict', 'copmix/verdict.py')}}}

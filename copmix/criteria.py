@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/beyond/09a_selection.ipynb #29a4bead
+# %% ../nbs/beyond/09a_selection.ipynb #37ff89bd
 from itertools import combinations
 
 import numpy as np
@@ -34,7 +34,7 @@ def shared_fit(free: CopulaMixture, X: ArrayLike, sample_weight: ArrayLike | Non
     shared = clone(free).set_params(shared_shape=True, init=posteriors + 1e-9, verbose=-1)
     return shared.fit(X, sample_weight=sample_weight)
 
-# %% ../nbs/beyond/09a_selection.ipynb #1c85fd8a
+# %% ../nbs/beyond/09a_selection.ipynb #fb189c6e
 _RIDGE = 0.02  # a direction with a smaller share of the variance is too thin to trust
 
 
@@ -110,7 +110,7 @@ def scan_until(table: pd.DataFrame, chosen: int) -> int:
     )
     return max([chosen, *table.index[is_promising]]) + PATIENCE
 
-# %% ../nbs/beyond/09a_selection.ipynb #8824cb8d
+# %% ../nbs/beyond/09a_selection.ipynb #239a2786
 def mean_and_error(terms: pd.DataFrame, weights: np.ndarray) -> tuple[pd.Series, pd.Series]:
     "The weighted mean of each column, and its standard error."
     n = weights.sum()

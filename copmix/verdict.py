@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/inside/verdict.ipynb #5df3236d
+# %% ../nbs/inside/verdict.ipynb #4e6a5240
 import pandas as pd
 
-from .criteria import DISTINCT, SURE
+from .criteria import DISTINCT, SURE, can_be_told_apart
 from .model.path import FEWEST_ROWS
 
-# %% ../nbs/inside/verdict.ipynb #3db02782
-_MEASURES = {  # for each criterion, its column and its name
-    "separation": ("best_bic", "BIC"),
-    "bic": ("bic", "BIC"),
-    "icl": ("icl", "ICL"),
-    "held_out": ("held_out", "held-out log-likelihood per row"),
+# %% ../nbs/inside/verdict.ipynb #ffb22f1d
+_MEASURES = {  # for each criterion, its column, its name, and what it measures
+    "separation": ("best_bic", "BIC", "fit weighed against complexity"),
+    "bic": ("bic", "BIC", "fit weighed against complexity"),
+    "icl": ("icl", "ICL", "fit weighed against complexity and overlap"),
+    "held_out": ("held_out", "held-out score", "fit to rows that were left out"),
 }
 
 
@@ -24,35 +24,80 @@ def _clusters(m: int) -> str:
     return "1 cluster" if m == 1 else f"{m} clusters"
 
 
-def _reason(criterion: str, losses: pd.Series, chosen: int) -> str:
+def _reason(table: pd.DataFrame, criterion: str, losses: pd.Series, chosen: int) -> str:
     "The number, and what decided it."
-    name = _MEASURES[criterion][1]
-    if losses.idxmin() == chosen:
-        return f"The choice is {_clusters(chosen)}, the number with the best {name}."
+    start = f"The choice is {_clusters(chosen)}"
+    if len(losses) == 1:
+        return f"{start}, the only number that was judged."
+    _, name, meaning = _MEASURES[criterion]
+    best = f"the best {name} ({meaning})"
+    has_measurements = table["shape"].notna().any()
+    if criterion == "separation" and has_measurements and not can_be_told_apart(table).any():
+        return (
+            f"{start}, which has {best}, but no number tried gives clusters that can be told apart."
+        )
+    if losses[chosen] == losses.min():
+        return f"{start}, which has {best}."
     if criterion == "held_out":
-        return f"The choice is {_clusters(chosen)}, the fewest whose {name} is within chance of the best."
+        return f"{start}, the fewest that come within a standard error of {best}."
+    return f"{start}, which has {best} among the numbers whose clusters can be told apart."
+
+# %% ../nbs/inside/verdict.ipynb #866eb9e6
+def _beside(value: float, threshold: float) -> tuple[str, str]:
+    "Both numbers, with two decimals or as many more as tell them apart."
+    differ = (k for k in range(2, 16) if f"{value:.{k}f}" != f"{threshold:.{k}f}")
+    digits = next(differ, 2)
+    return f"{value:.{digits}f}", f"{threshold:.{digits}f}"
+
+
+def _distance(line: pd.Series) -> str:
+    pair = "the two" if line.name == 2 else "the nearest two"
+    found, needed = _beside(line.separation, DISTINCT)
+    return f"{pair} stand {found} standard deviations apart (over {needed} counts as distinct)"
+
+
+def _certainty(line: pd.Series) -> str:
+    found, needed = _beside(line.entropy, SURE)
+    return f"the certainty of membership is {found} out of 1 (over {needed} counts as clear)"
+
+
+def _size(line: pd.Series) -> str:
+    if line.smallest == 0:
+        return "one of the clusters is empty"
     return (
-        f"The choice is {_clusters(chosen)}, which has the best {name} among the numbers whose "
-        "clusters can be told apart."
+        f"the smallest cluster has only {line.smallest:.0f} of the {FEWEST_ROWS} rows that it needs"
     )
 
 
 def _nature(line: pd.Series) -> str:
     "Whether the clusters of this line of the table are distinct groups, if it tells."
     if line.name == 1:
-        return "The rows are best described as one cloud."
-    if pd.notna(line.separation):
-        is_distinct = line.separation > DISTINCT
-        figure = f"the nearest two stand {line.separation:.2f} standard deviations apart"
-        needed = f"{DISTINCT:.2f}"
-    elif pd.notna(line.entropy):
-        is_distinct = line.entropy > SURE
-        figure = f"the rows' memberships have a relative entropy of {line.entropy:.2f}"
-        needed = f"{SURE:.2f}"
-    else:
         return ""
-    kind = "distinct groups" if is_distinct else "overlapping segments of one cloud"
-    return f"They are {kind}: {figure}, and distinct groups need more than {needed}."
+    if line.smallest < FEWEST_ROWS:
+        return f"They are not all groups: {_size(line)}."
+    overlap = "They are" if line.name == 2 else "Some of them are"
+    overlap += " overlapping segments of one cloud"
+    if pd.notna(line.separation) and line.separation > DISTINCT:
+        return f"They are distinct groups: {_distance(line)}."
+    if pd.notna(line.separation):
+        is_sure = line.name == 2 and line.entropy > SURE
+        return f"{overlap}: {_distance(line)}" + (
+            f", though {_certainty(line)}." if is_sure else "."
+        )
+    if pd.notna(line.entropy):
+        return (
+            f"{'They are distinct groups' if line.entropy > SURE else overlap}: {_certainty(line)}."
+        )
+    return ""
+
+# %% ../nbs/inside/verdict.ipynb #c2cd4bd7
+def _flaw(line: pd.Series) -> str:
+    "Why the clusters of this line of the table cannot be told apart."
+    if line.smallest < FEWEST_ROWS:
+        return _size(line)
+    flaws = [_distance(line)] if pd.notna(line.separation) else []
+    flaws += [_certainty(line)] if line.name == 2 else []
+    return "in that fit " + " and ".join(flaws) if flaws else "its clusters could not be measured"
 
 
 def _alternative(table: pd.DataFrame, criterion: str, losses: pd.Series, chosen: int) -> str:
@@ -62,24 +107,20 @@ def _alternative(table: pd.DataFrame, criterion: str, losses: pd.Series, chosen:
     other = losses.drop(chosen).idxmin()
     difference = losses[other] - losses[chosen]
     amount = f"{abs(difference):.{3 if criterion == 'held_out' else 1}f}"
-    start = f"The best alternative, {_clusters(other)}, has a {_MEASURES[criterion][1]} that is"
+    start = f"The best alternative, {_clusters(other)}, scores"
     if difference >= 0:
-        return f"{start} worse by {amount}."
+        return f"{start} {amount} worse." if float(amount) else f"{start} about the same."
+    start += f" {amount} better" if float(amount) else " slightly better"
     if criterion == "held_out":
-        return (
-            f"{start} better by {amount}, with a standard error of {table.held_out_se[chosen]:.3f}."
-        )
-    if table.smallest[other] < FEWEST_ROWS:
-        return f"{start} better by {amount}, but one of them has fewer than {FEWEST_ROWS} rows."
-    apart = f"{table.separation[other]:.2f} standard deviations apart"
-    return f"{start} better by {amount}, but two of them stand only {apart}."
+        return f"{start}, with a standard error of {table.held_out_se[chosen]:.3f}."
+    return f"{start}, but {_flaw(table.loc[other])}."
 
 
 def verdict(table: pd.DataFrame, criterion: str, chosen: int) -> str:
     "Up to three sentences, one to a line, whose figures all come from the table."
     losses = table[_MEASURES[criterion][0]].dropna() * (-1 if criterion == "held_out" else 1)
     sentences = [
-        _reason(criterion, losses, chosen),
+        _reason(table, criterion, losses, chosen),
         _nature(table.loc[chosen]),
         _alternative(table, criterion, losses, chosen),
     ]
