@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/07c_dependence.ipynb #5d602810
+# %% ../../nbs/beyond/07c_dependence.ipynb #0ed90a0b
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +17,7 @@ from scipy import stats
 
 from ..copulas import Copula, Gaussian, Independence, Student
 from copmix.model.moments import (
+    NORMAL_DF,
     Moments,
     Scores,
     diagonal,
@@ -140,7 +141,7 @@ def next_df(
     costs = tail_penalty(options, strength) - np.vecdot(weights, log_densities)
     return np.choose(costs.argmin(axis=0), options)
 
-# %% ../../nbs/beyond/07c_dependence.ipynb #0ae937b0
+# %% ../../nbs/beyond/07c_dependence.ipynb #eda3758d
 POOLING = 10  # rows for each column, the usual rule of thumb for a covariance matrix
 _FAR = 1e6  # subtracting from a greater squared distance would lose too many digits
 
@@ -238,8 +239,9 @@ class Elliptical(Dependence):
 
     def conditional(self, scores: Scores, k: int) -> Distribution:
         moments = self.moments(scores)
-        variance = moments.variances[k] / student_weights(moments.distances, self.df, moments.dims)
-        return stats.t(self.df + moments.dims, moments.means[k], np.sqrt(variance))
+        df = self.df if scores.upper is None else np.minimum(self.df, NORMAL_DF)  # as in `moments`
+        variance = moments.variances[k] / student_weights(moments.distances, df, moments.dims)
+        return stats.t(df + moments.dims, moments.means[k], np.sqrt(variance))
 
     def n_parameters(self, size: float, m: int) -> float:
         pairs = len(self.common) * (len(self.common) - 1) / 2

@@ -131,8 +131,8 @@ def truncate(ends: np.ndarray, df: np.ndarray) -> tuple[np.ndarray, ...]:
     gone = np.where(is_point, 1, weight * mean**2 - excess).clip(0, 1)
     return np.where(low == high, log_heights[0], np.log(mass + 1e-300)), weight, mean, gone
 
-# %% ../../nbs/inside/model/moments.ipynb #e715007f
-_NORMAL = 1e7  # degrees of freedom that stand for the normal distribution
+# %% ../../nbs/inside/model/moments.ipynb #6ef9637c
+NORMAL_DF = 1e7  # degrees of freedom that stand for the normal distribution
 
 
 def _one_pass(scatter: np.ndarray, df: np.ndarray, scores: Scores, weights: np.ndarray) -> Moments:
@@ -187,7 +187,7 @@ def truncated_moments(
         several = scores.apply(lambda part: part[None])
         found = truncated_moments(scatter[None], df, several, weights)
         return Moments._make(part[0] for part in found)
-    df = np.minimum(df, _NORMAL).reshape(-1, 1)
+    df = np.minimum(df, NORMAL_DF).reshape(-1, 1)
     weights = np.broadcast_to(0 if weights is None else weights, (len(scatter), n))
     parts = [
         _one_pass(scatter, df, scores.apply(itemgetter((..., rows))), weights[:, rows])
