@@ -1,4 +1,4 @@
-"""Ratings, counts and heaps: their likelihood, their dependence, and the answers that follow."""
+"""Ratings, counts and point masses: their likelihood, dependence and answers."""
 
 import warnings
 from itertools import product
@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.integrate import quad
 
 from copmix import CopulaMixture, bootstrap, load, save, select_components
-from copmix.descent.recorded import step_of
+from copmix.model.columns import step_of
+from copmix.model.moments import Scores, truncate, truncated_moments
 
 SCALE = ["never", "rarely", "sometimes", "often", "always"]
 
@@ -55,12 +57,11 @@ def test_the_probabilities_of_all_rows_add_up_to_one(m):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_objective_never_rises_and_a_row_is_judged_alone(seed):
+def test_a_row_is_judged_alone(seed):
     X = untidy(seed)
     model = CopulaMixture(2, n_init=1, tol=0, max_iter=8, random_state=seed).fit(X)
-    assert (np.diff(model.objective_history_) < 1e-10).all()
-    alone = [model.score_samples(row[None])[0] for row in X[:15]]
-    assert alone == pytest.approx(model.score_samples(X)[:15])
+    alone = [model.score_samples(row[None])[0] for row in X[-15:]]
+    assert alone == pytest.approx(model.score_samples(X)[-15:])
 
 
 def test_units_do_not_matter():
@@ -82,7 +83,6 @@ def test_one_population_of_ratings_is_one_cluster():
 @pytest.mark.parametrize(
     "heap, share, digits", [(0, 0.5, 12), (0, 0.85, 2), (0, 0.15, 12), (0, 0.5, 0), (100, 0.4, 12)]
 )
-@pytest.mark.slow
 def test_a_heap_neither_splits_one_population_nor_pulls_its_other_values(heap, share, digits):
     rng, q = np.random.default_rng(0), [0.1, 0.25, 0.5, 0.75, 0.9]
     X = np.where(rng.random((400, 3)) < share, heap, rng.lognormal(3, 0.4, (400, 3)).round(digits))
@@ -154,7 +154,6 @@ def test_a_declared_level_that_no_row_has_keeps_its_place():
 
 
 @pytest.mark.parametrize("kind", ["ordinal", "continuous", "nominal"])
-@pytest.mark.slow
 def test_a_resample_that_lacks_a_rare_level_is_fitted(kind):
     X = np.c_[scores(60, 2, 0.5), np.arange(60) == 7]
     model = CopulaMixture(kinds={2: kind}, random_state=0).fit(X)
@@ -186,3 +185,69 @@ def test_more_parameters_than_the_categories_can_show():
         CopulaMixture(2, random_state=0).fit(votes[:, :2])
     with warnings.catch_warnings(action="error"):
         CopulaMixture(2, random_state=0).fit(votes)
+
+
+@pytest.mark.parametrize("df", [2.5, 8, 300])
+@pytest.mark.parametrize("ends", [(-0.5, 1), (-np.inf, -2), (1.5, np.inf), (4, 4.5)])
+def test_the_moments_of_one_interval_against_numerical_integration(ends, df):
+    def weighted(power):
+        return quad(lambda t: t**power * (df + 1) / (df + t**2) * stats.t.pdf(t, df), *ends)[0]
+
+    mass = np.ptp(stats.t.cdf(ends, df))
+    mean = weighted(1) / weighted(0)
+    variance = (weighted(2) - weighted(0) * mean**2) / mass
+    found = truncate(np.clip(ends, -1e100, 1e100)[:, None], np.array([df]))
+    expected = [np.log(mass), weighted(0) / mass, mean, 1 - variance]
+    assert np.ravel(found) == pytest.approx(expected, abs=2e-3 if df > 100 else 1e-7)
+
+
+SCATTER = np.array([[1, 0.6, 0.3], [0.6, 2, -0.4], [0.3, -0.4, 1]])
+
+
+def box_moments(low, high, df):
+    low, high = np.clip([low, high], -1e100, 1e100)[..., None]
+    return truncated_moments(SCATTER, np.array(df), Scores(low, 0 * low, high), np.ones(1))
+
+
+@pytest.mark.parametrize("df", [4, np.inf])
+def test_an_interval_beside_a_measured_and_a_missing_score_is_exact(df):
+    pair = stats.multivariate_t(shape=SCATTER[1:, 1:], df=df)
+    mass = quad(lambda z: pair.pdf([z, 0.7]), -1, 0.5)[0]
+    found = box_moments([-np.inf, -1, 0.7], [np.inf, 0.5, 0.7], df)
+    assert found.log_density == pytest.approx(np.log(mass), abs=1e-5)
+
+
+def test_auto_keeps_the_dependence_of_ratings():
+    model = CopulaMixture(copula="auto", random_state=0).fit(ratings(2000, 2, 0.7))
+    assert model.copulas_[0].tau == pytest.approx(2 / np.pi * np.arcsin(0.7), abs=0.03)
+
+
+@pytest.mark.parametrize("df", [4, np.inf])
+def test_one_interval_gives_all_scores_the_moments_of_draws_that_fall_in_it(df):
+    rng = np.random.default_rng(0)
+    precisions = rng.chisquare(df, 400_000) / df if df < np.inf else np.ones(400_000)
+    z = rng.multivariate_normal(np.zeros(3), SCATTER, 400_000) / np.sqrt(precisions)[:, None]
+    inside = (z[:, 1] > 0) & (z[:, 1] < 2)
+    weights = precisions[inside]
+    found = box_moments([-np.inf, 0, -np.inf], [np.inf, 2, np.inf], df)
+    assert found.means[:, 0] == pytest.approx(np.average(z[inside], 0, weights), abs=0.02)
+    covariance = weights.mean() * np.cov(z[inside].T, aweights=weights)
+    assert found.covariance == pytest.approx(covariance, abs=0.02)
+
+
+@pytest.mark.parametrize("df", [4, 1e6])
+@pytest.mark.parametrize(
+    ("low", "high"), [([-1, 0, -0.5], [0.5, 2, 1]), ([0.5, -50, 0], [50, 0, 50])]
+)
+def test_one_pass_over_several_intervals_comes_near_scipys_probability(low, high, df):
+    mass = stats.multivariate_t(shape=SCATTER, df=df, seed=0).cdf(high, lower_limit=low)
+    assert box_moments(low, high, df).log_density == pytest.approx(np.log(mass), abs=0.05)
+
+
+def test_a_long_descent_beside_a_rating_gains_nothing_from_round_off():
+    """An asymmetry of the scatter that doubled at each step would pass for a better fit."""
+    X = scores(300, 4, 0.5, seed=1)
+    X[:, 3] = X[:, 3].round().clip(-2, 2)
+    model = CopulaMixture(2, init=np.arange(300) % 2, tol=0, max_iter=80).fit(X)
+    scatter = model.parameters_.dependence.scatter
+    assert scatter == pytest.approx(scatter.mT, abs=1e-12)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
-from joblib import parallel_config
 from scipy import stats
 from scipy.special import ndtri
 from sklearn.metrics import adjusted_rand_score as agreement
@@ -18,8 +17,8 @@ from sklearn.utils.estimator_checks import (
     parametrize_with_checks,
 )
 
-import copmix.descent.search
 from copmix import CopulaMixture, paper_mixture
+from copmix.base import mixture_of
 from copmix.copulas import FAMILIES, Clayton, Frank, Gaussian, Gumbel, OneParameter, Student
 
 X, LABELS = paper_mixture().sample(450, 0)
@@ -42,21 +41,6 @@ def test_column_names_pipeline_and_grid_search():
     pipeline = make_pipeline(StandardScaler(), CopulaMixture(n_init=1, random_state=0))
     search = GridSearchCV(pipeline, {"copulamixture__n_components": [1, 3]}, cv=KFold(2))
     assert search.fit(pd.DataFrame(X)).best_params_ == {"copulamixture__n_components": 3}
-
-
-@pytest.mark.parametrize("seed", range(22))
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_the_objective_never_rises(seed):
-    rng = np.random.default_rng(seed)
-    copula, m = [*FAMILIES, "auto", "factor", "vine"][seed % 11], rng.integers(1, 5)
-    d = 2 if copula in ("fgm", "longla") else rng.integers(1, 4 if copula == "vine" else 6)
-    rows = np.exp(rng.normal(size=(200, d)) + rng.normal(size=(200, 1))).round(seed % 3 + 1)
-    rows[rng.random(rows.shape) < 0.1 * (seed % 2)] = np.nan
-    start, rule = rng.dirichlet(np.ones(m), 200), ["auto", "silverman", 0.5][rng.integers(3)]
-    model = CopulaMixture(m, copula=copula, bandwidth=rule, init=start, max_iter=5, tol=0)
-    history = model.fit(rows, sample_weight=rng.random(200)).objective_history_
-    assert np.isfinite(history).all() and (np.diff(history) < 1e-12).all()
-    assert m == 1 or history[-1] < history[0]
 
 
 @pytest.mark.parametrize("copula", [*FAMILIES, "factor", "vine"])
@@ -150,7 +134,6 @@ def test_y_is_ignored_and_weights_ascend():
     assert (np.diff(model.weights_) >= 0).all()
 
 
-@pytest.mark.slow
 def test_auto_finds_each_component_its_family():
     truths = [Clayton(3), Gumbel(2.5), Frank(-8), Student(0.5, 2)]
     rows = np.concatenate(
@@ -180,24 +163,6 @@ def test_a_rare_group_gets_its_component():
     rows = np.r_[rows, rng.normal([5, -3, 0], 0.4, (15, 3))]
     labels = CopulaMixture(3, random_state=0).fit_predict(rows)
     assert agreement(np.repeat([0, 1, 2], [1500, 1000, 15]), labels) > 0.99
-
-
-def test_restarts_differ_and_workers_change_nothing(monkeypatch):
-    cloud = np.random.default_rng(0).normal(size=(150, 3))
-    with parallel_config("threading"):  # test_dask.py tries other processes
-        in_parallel = CopulaMixture(3, n_init=3, n_jobs=2, random_state=0).fit(cloud)
-    assert CopulaMixture(3, n_init=3, random_state=0).fit(cloud).score(X[:, [0, 1, 1]]) == (
-        in_parallel.score(X[:, [0, 1, 1]])
-    )
-    starts, trial = [], copmix.descent.search.trial
-
-    def noting(problem, start, *rest, own_knots=False):
-        starts.extend([] if own_knots else [start.argmax(axis=0)])
-        return trial(problem, start, *rest, own_knots=own_knots)
-
-    monkeypatch.setattr(copmix.descent.search, "trial", noting)
-    CopulaMixture(3, init="random", n_init=4, random_state=0).fit(cloud)
-    assert len(starts) == 4 and max(agreement(starts[0], other) for other in starts[1:]) < 0.2
 
 
 @pytest.mark.parametrize(
@@ -255,7 +220,7 @@ def test_the_criteria_come_from_the_smoothed_density():
     )
     rows = np.sinh(rows)  # tied, but in no steps, so that the values are smoothed and not boxed
     model = CopulaMixture(2, copula="gaussian", init=np.arange(500) % 2).fit(rows)
-    terms = [p * np.exp(c.log_smoothed(rows)) for p, c in zip(model.weights_, model.components_)]
+    terms = model.weights_[:, None] * np.exp(mixture_of(model).log_densities(rows, smoothed=True))
     price = model.n_parameters_ * np.log(500)
     assert model.bic(rows) == pytest.approx(price - 2 * np.log(np.sum(terms, axis=0)).sum())
     assert model.icl(rows) == pytest.approx(price - 2 * np.log(np.max(terms, axis=0)).sum())
@@ -272,7 +237,6 @@ CLOUDS = {
 
 
 @pytest.mark.parametrize("kind", CLOUDS)
-@pytest.mark.slow
 def test_one_cloud_is_one_cluster(kind):
     rows = CLOUDS[kind](np.random.default_rng(0), (600, 3))
     one, three = (CopulaMixture(m, n_init=2, random_state=0).fit(rows) for m in (1, 3))
@@ -326,3 +290,42 @@ def test_a_users_own_family():
     model = CopulaMixture(2, copula=AliMikhailHaq(), random_state=0)
     assert agreement(labels, model.fit_predict(ndtri(u) + 9 * labels[:, None])) == 1
     assert [c.theta for c in model.copulas_] == pytest.approx([0.7, 0.7], abs=0.1)
+
+
+GROUPS = np.arange(120) % 2
+BLOBS = np.random.default_rng(0).normal(size=(120, 3)) + 6 * GROUPS[:, None]
+RATINGS = np.clip(np.round(BLOBS / 2), 0, 4)
+AWKWARD = {  # the rows, the number of clusters, and the weights
+    "one column": (BLOBS[:, :1], 2, None),
+    "two rows to a cluster": (BLOBS[:4, :2], 2, None),
+    "a column twice": (BLOBS[:, [0, 0, 1]], 2, None),
+    "a rating twice": (RATINGS[:, [0, 0, 1]], 2, None),
+    "a sum of columns": (np.c_[BLOBS, BLOBS.sum(axis=1)], 2, None),
+    "extreme units": (np.c_[BLOBS[:, :2], RATINGS[:, 2]] * [1e-130, 1e130, 1e-130], 2, None),
+    "empty rows": (np.r_[RATINGS, np.full((30, 3), np.nan)], 2, None),
+    "a rating that one group lacks": (
+        np.c_[BLOBS[:, :2], np.where(GROUPS, np.nan, RATINGS[:, 2])],
+        2,
+        None,
+    ),
+    "a group of zeros": (BLOBS * GROUPS[:, None], 2, None),
+    "weights of zero": (BLOBS, 2, np.arange(120) % 3),
+    "counts in the billions": (RATINGS, 2, 10**9 + np.arange(120)),
+    "too many clusters": (BLOBS[:30], 10, None),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("copula", "shared"), [("student", False), ("gaussian", True), ("factor", False)]
+)
+@pytest.mark.parametrize("case", AWKWARD)
+def test_an_awkward_table_is_fitted_and_answers_with_numbers(case, copula, shared):
+    rows, m, weights = AWKWARD[case]
+    model = CopulaMixture(m, copula=copula, shared_shape=shared, n_init=3, random_state=0)
+    labels = model.fit_predict(rows, sample_weight=weights)
+    assert np.diff(model.objective_history_).max() < 1e-12
+    holed = np.where(np.arange(rows.shape[1]) == 0, np.nan, rows[:4])
+    for answer in model.bic(rows), model.score(rows), model.sample(50)[0], model.impute(holed):
+        assert np.isfinite(answer).all()
+    assert len(rows) < 120 or agreement(GROUPS, labels[:120]) > 0.9

@@ -93,7 +93,7 @@ def test_a_quiet_fit_keeps_its_warnings_until_the_next_fit():
     model = CopulaMixture(2, n_init=1, max_iter=1, tol=1e-15, verbose=-1, random_state=0)
     with warnings.catch_warnings(action="error"):
         assert "still moves" in str(model.fit(X).warnings_[0])
-    assert not model.set_params(tol=1).fit(X).warnings_
+    assert not model.set_params(tol=1, max_iter=50).fit(X).warnings_
 
 
 def items(n=400):

@@ -1,4 +1,4 @@
-"""The factor family: its law is Student's, its work is linear, and it takes wide tables."""
+"""The factor family: its scores are Student's, its work is linear, and it takes wide tables."""
 
 import tracemalloc
 
@@ -11,9 +11,9 @@ from sklearn.metrics import adjusted_rand_score
 from copmix import CopulaMixture, load, save, select_components
 from copmix.cli import main
 from copmix.copulas import Factor, Gaussian, Student
-from copmix.descent.conditional import score_given
-from copmix.descent.factor import FactorLaw
-from copmix.descent.laws import StudentLaw
+from copmix.model.dependence import Elliptical
+from copmix.model.factors import Factors
+from copmix.model.moments import Scores, exact
 
 
 def wide(n, d, seed=0):
@@ -33,33 +33,41 @@ def fitted():
 
 
 @pytest.mark.parametrize("q", range(4))
-def test_the_law_is_students_with_that_matrix(q):
+def test_the_scores_are_students_with_that_matrix(q):
     rng = np.random.default_rng(q)
-    B, own, z = rng.normal(size=(7, q)), rng.uniform(0.1, 1, 7), rng.normal(size=(7, 50))
-    sigma, quiet, w = B @ B.T + np.diag(own), np.zeros_like(z), np.ones(50)
-    ours, dense = FactorLaw(B, own, 5.0), StudentLaw(sigma, sigma, 0, 5.0)
-    holed = np.where(rng.random(z.shape) < 0.4, np.nan, z)
-    holed[2], holed[:, 0] = np.nan, np.nan
-    for scores in z, holed:
-        a, b = (law.derivatives(scores, quiet, w) for law in (ours, dense))
-        assert a.log_density == pytest.approx(b.log_density)
-        assert a.trust * a.pull == pytest.approx(b.trust * b.pull)
-    a, b = (score_given(law, holed, 2) for law in (ours, dense))
-    assert a.cdf(0.7) == pytest.approx(b.cdf(0.7))
-    x = ours.derivatives(z, quiet, w).solve(0.1, z[:, 0])
-    assert (dense.precision + 0.1 * np.diag(1 / own)) @ x == pytest.approx(z[:, 0])
+    loadings = rng.normal(size=(7, q))
+    uniquenesses = rng.uniform(0.1, 1, 7)
+    scatter = loadings @ loadings.T + np.diag(uniquenesses)
+    ours = Factors(loadings, uniquenesses, np.array(5.0))
+    dense = Elliptical(scatter, ours.df, scatter)
+    z = rng.normal(size=(7, 50))
+    weights = np.ones(50)
+    assert ours.log_density(exact(z)) == pytest.approx(
+        stats.multivariate_t(shape=scatter, df=5).logpdf(z.T)
+    )
+    holed = exact(np.where(rng.random(z.shape) < 0.4, np.nan, z))
+    holed.z[2] = holed.z[:, 0] = np.nan
+    assert ours.log_density(holed) == pytest.approx(dense.log_density(holed))
+    a, b = (dependence.derivatives(holed, weights) for dependence in (ours, dense))
+    assert a.student_weights * a.gradient == pytest.approx(b.student_weights * b.gradient)
+    assert ours.conditional(holed, 2).cdf(0.7) == pytest.approx(
+        dense.conditional(holed, 2).cdf(0.7)
+    )
+    hessian = dense.precision + 0.1 * np.diag(1 / uniquenesses)
+    assert hessian @ a.solve(z[:, 0], 0.1) == pytest.approx(z[:, 0])
     assert ours.copula.corr == pytest.approx(dense.copula.corr)
 
 
 def test_a_step_makes_nothing_as_large_as_a_correlation_matrix():
-    X, labels = wide(20, 1500)
-    z, w, law = stats.zscore(X).T, np.ones(20), FactorLaw(np.zeros((1500, 0)), np.ones(1500))
+    z = stats.zscore(wide(20, 1500)[0]).T
+    scores = Scores(z, np.full_like(z, 0.01))
+    weights = np.ones(20)
     tracemalloc.start()
-    law = law.choose(z, w).update(z, 0 * z + 0.01, w)
-    law.derivatives(z, 0 * z, w).solve(0.01, z[:, 0])
+    factors = Factors.uncorrelated(1500).with_structure(z, weights).update(scores, weights)
+    factors.derivatives(scores, weights).solve(z[:, 0], 0.01)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert law.loadings.size and peak < 8 * 1500**2 / 5
+    assert factors.loadings.size and peak < 8 * 1500**2 / 5
 
 
 def test_more_columns_than_rows_with_gaps(fitted):
@@ -114,28 +122,11 @@ def test_a_wide_table_points_to_the_factor_family(tmp_path, capsys):
     assert main([*command, "--copula", "factor"]) == 0
 
 
-def test_a_subclass_keeps_the_traits_and_the_law_of_its_family():
-    class Renamed(Factor):
-        pass
+@pytest.mark.parametrize(("family", "d"), [(Gaussian, 3), (Student, 3), (Factor, 30)])
+def test_a_subclass_keeps_what_it_adds_and_the_traits_of_its_family(family, d):
+    class Described(family):
+        def describe(self):
+            return f"{self.dim} columns"
 
-    X = np.random.default_rng(0).normal(size=(20, 30))
-    ours, theirs = (CopulaMixture(copula=family()).fit(X) for family in (Renamed, Factor))
-    np.testing.assert_array_equal(ours.objective_history_, theirs.objective_history_)
-
-
-class Described:
-    def describe(self):
-        return f"{self.dim} columns"
-
-
-@pytest.mark.parametrize("family", [Gaussian, Student, Factor])
-def test_a_subclass_keeps_what_it_adds_unless_it_names_a_law(family):
-    class Mixed(Described, family):
-        pass
-
-    class Declared(Mixed):
-        law = family.law
-
-    X = np.random.default_rng(0).normal(size=(60, 3))
-    assert CopulaMixture(copula=Mixed()).fit(X).copulas_[0].describe() == "3 columns"
-    assert type(CopulaMixture(copula=Declared()).fit(X).copulas_[0]) is family
+    X = np.random.default_rng(0).normal(size=(20, d))
+    assert CopulaMixture(copula=Described()).fit(X).copulas_[0].describe() == f"{d} columns"

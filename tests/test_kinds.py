@@ -8,6 +8,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from copmix import CopulaMixture, MMCopulaMixture, load, save
+from copmix.base import mixture_of, read_rows
 from copmix.diagnostics import count_errors
 
 N = 400
@@ -51,9 +52,10 @@ def test_types_give_kinds(model):
     assert count_errors(model.labels_, GROUP) < 0.08 * N
 
 
+@pytest.mark.filterwarnings("ignore:.*have many ties", "ignore:.*too few combinations")
 @pytest.mark.parametrize("copula", ["student", "frank", "auto"])
-@pytest.mark.parametrize("columns", [list(TABLE), ["town", "smokes"], ["town", "spent"]], ids=len)
-def test_the_objective_never_rises(copula, columns):
+@pytest.mark.parametrize("columns", [["town", "smokes"], ["town", "spent"]], ids="+".join)
+def test_a_table_with_no_pair_to_join_takes_any_family(copula, columns):
     start = np.random.default_rng(0).dirichlet([1, 1], N)
     model = CopulaMixture(2, copula=copula, init=start, max_iter=6, tol=0).fit(HOLED[columns])
     assert (np.diff(model.objective_history_) < 1e-12).all()
@@ -61,16 +63,20 @@ def test_the_objective_never_rises(copula, columns):
     assert list(model.sample(3)[0]) == columns and len(model.summary()) == 2
 
 
+@pytest.mark.filterwarnings("ignore:.*too few combinations")
 def test_categories_alone_are_the_latent_class_model():
     table = HOLED[["town", "smokes"]]
     model = CopulaMixture(2, init=GROUP, tol=1e-12, max_iter=2000).fit(table)
-    posteriors, mass, penalty = model.predict_proba(table), np.tile(model.weights_, (N, 1)), 0
+    posteriors = mixture_of(model).posteriors(read_rows(model, table))
+    mass = np.tile(model.weights_, (N, 1))
+    penalty = 0
     for k, (_, column) in enumerate(table.items()):
-        counts = pd.DataFrame(posteriors).groupby(column.to_numpy()).sum() + 0.5
+        pseudocount = 1 / (2 * column.nunique())
+        counts = pd.DataFrame(posteriors).groupby(column.to_numpy()).sum() + pseudocount
         shares = counts / counts.sum()
         assert model.marginals_[1][k].pdf(list(shares.index)) == pytest.approx(shares[1], abs=1e-4)
         mass *= shares.reindex(column).fillna(1).to_numpy()
-        penalty -= np.log(len(shares) * shares).sum().sum() / 2
+        penalty -= np.log(len(shares) * shares).sum().sum() * pseudocount
     log_mass = np.log(mass.sum(axis=1))
     assert model.score_samples(table) == pytest.approx(log_mass, abs=1e-3)
     assert model.objective_history_[-1] == pytest.approx((penalty - log_mass.sum()) / N, abs=1e-5)
@@ -161,7 +167,6 @@ CONTAINERS = {
 
 
 @pytest.mark.parametrize("name", CONTAINERS)
-@pytest.mark.slow
 def test_missing_means_missing_in_every_container(name):
     X, model = CONTAINERS[name], CopulaMixture(2, init=GROUP, max_iter=2, tol=0)
     expected = model.fit(WITH_NAN).score_samples(WITH_NAN), model.impute(WITH_NAN[:20])
@@ -273,3 +278,8 @@ def test_names_of_several_levels_are_keys():
     X = TABLE[["spent", "share"]].set_axis(pd.MultiIndex.from_product([["a"], ["x", "y"]]), axis=1)
     model = CopulaMixture(bounds={("a", "y"): (0, 100)}, max_iter=0).fit(X)
     assert model.conditional(X[:2], ("a", "x")).ppf(0.5).shape == (2,)
+
+
+def test_a_row_has_the_same_density_alone_as_among_others(model):
+    alone = [model.score_samples(TABLE[i : i + 1])[0] for i in range(0, N, 3)]
+    assert alone == pytest.approx(model.score_samples(TABLE)[::3])

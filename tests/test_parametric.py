@@ -82,7 +82,7 @@ def test_a_row_beyond_the_edge_has_no_density_but_has_posteriors():
 def test_its_criteria_choose_the_number_of_clusters():
     estimator = ParametricCopulaMixture(marginals="gamma", tol=1e-2)
     found = select_components(two_groups()[0], [2, 3], estimator=estimator, cv=0, random_state=0)
-    assert found.choices == {"separation": 2, "icl": 2, "bic": 2, "elbow": 2}
+    assert found.choices == {"separation": 2, "icl": 2, "bic": 2}
 
 
 @pytest.mark.parametrize(

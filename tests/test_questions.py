@@ -1,4 +1,4 @@
-"""The questions that follow a fit: conditional laws, imputation, relevance and typicality."""
+"""Questions after a fit: conditional distributions, imputation, relevance and typicality."""
 
 from pathlib import Path
 
@@ -34,7 +34,6 @@ def test_the_conditional_law_is_a_slice_of_the_density(copula):
     assert law.cdf(law.ppf(q)) == pytest.approx(q, abs=1e-8)
 
 
-@pytest.mark.slow
 def test_draws_with_a_column_fixed_follow_the_conditional_laws(model):
     given = {"share": 20.0, "town": "c"}
     drawn, _ = model.sample(1000, given=given)
@@ -179,3 +178,36 @@ def test_a_model_from_format_1_answers_too(name):
 def test_bad_questions(ask, message):
     with pytest.raises(ValueError, match=message):
         ask(CopulaMixture(max_iter=0).fit(TABLE))
+
+
+def with_point_mass(n, seed):
+    """Two dependent columns. The second is recorded as 0.25 whenever it lies from -0.3 to 0.8."""
+    z = stats.norm.ppf(Gaussian(0.8).sample(n, seed))
+    return np.c_[z[:, 0], np.where((z[:, 1] > -0.3) & (z[:, 1] < 0.8), 0.25, z[:, 1])]
+
+
+@pytest.mark.filterwarnings("ignore:.*have many ties")
+@pytest.mark.parametrize("copula", ["student", "gaussian", "factor", "frank"])
+@pytest.mark.parametrize("m", [1, 2])
+def test_a_point_mass_inside_a_column_is_drawn_as_often_as_it_occurs(copula, m):
+    X = with_point_mass(600, 0)
+    drawn = CopulaMixture(m, copula=copula, n_init=1, random_state=0).fit(X).sample(10_000)[0]
+    for compare in np.less, np.equal:
+        expected = compare(X[:, 1], 0.25).mean()
+        assert compare(drawn[:, 1], 0.25).mean() == pytest.approx(expected, abs=0.025)
+
+
+def test_a_point_mass_inside_a_column_has_its_probability_given_the_rest():
+    model = CopulaMixture(random_state=0).fit(with_point_mass(3000, 0))
+    rows = np.array([[-1.5, np.nan], [0.3, np.nan], [2, np.nan]])
+    below, through = stats.norm.cdf([[-0.3], [0.8]], 0.8 * rows[:, 0], 0.6)
+    found = model.conditional(rows, 1)
+    assert found.pdf(0.25) == pytest.approx(through - below, abs=0.04)
+    assert found.cdf(0.25) == pytest.approx(through, abs=0.04)
+    assert found.cdf(0.25) - found.cdf(0.2499) == pytest.approx(found.pdf(0.25), abs=1e-3)
+    assert found.ppf(0.5)[1] == 0.25
+    assert np.sign(model.impute(rows)[:, 1] - 0.25).tolist() == [-1, 0, 1]
+    drawn = model.impute(rows.repeat(4000, axis=0), n_draws=1)[0][:, 1].reshape(3, -1)
+    assert np.mean(drawn == 0.25, axis=1) == pytest.approx(found.pdf(0.25), abs=0.03)
+    beside = model.sample(4000, given={1: 0.25})[0][:, 0]
+    assert beside.mean() == pytest.approx(0.8 * stats.truncnorm.mean(-0.3, 0.8), abs=0.05)

@@ -181,7 +181,6 @@ def test_other_estimators_can_be_resampled_and_drawn(estimator):
     assert plots.plot_clusters(model, rows, ax=Figure().subplots()).get_ylabel() == "x1"
 
 
-@pytest.mark.slow
 def test_failed_refits_are_counted():
     rows = X[["c", "b"]].assign(b=X.b[:2])  # empty in one resample of seven
     model = CopulaMixture(random_state=0).fit(rows)

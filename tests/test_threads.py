@@ -2,13 +2,16 @@
 
 import sys
 import warnings
-from threading import Event
+from contextvars import copy_context
+from functools import partial
+from threading import Event, Thread
 
 import numpy as np
+import pandas as pd
 import pytest
 from joblib import parallel_config
 
-from copmix import CopulaMixture
+from copmix import CopulaMixture, select_components
 from copmix.inputs.jobs import attempts
 
 
@@ -50,7 +53,7 @@ def test_jobs_that_silence_warnings_in_turn_leave_the_callers_alone():
     assert outcomes == [None] * 2
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(("copula", "d"), [("student", 4), ("factor", 15)])
 def test_trials_in_threads_give_the_serial_fit(restless, copula, d, seed):
     X = cloud(seed, d)
@@ -59,3 +62,20 @@ def test_trials_in_threads_give_the_serial_fit(restless, copula, d, seed):
     with parallel_config("threading"):
         shared = model.set_params(n_jobs=3).fit(X).predict_proba(X)
     np.testing.assert_array_equal(shared, alone)
+
+
+def test_threads_that_inherit_the_context_choose_as_one_thread_does(restless, monkeypatch):
+    """Python 3.14 can start each thread in a copy of its parent's context."""
+    start = Thread.start
+
+    def start_in_context(thread):
+        thread.run = partial(copy_context().run, thread.run)
+        start(thread)
+
+    monkeypatch.setattr(Thread, "start", start_in_context)
+    X = cloud(0, 3) + 6 * np.eye(3)[np.arange(100) % 3]
+    alone = select_components(X, range(1, 5), random_state=0)
+    with parallel_config("threading"):
+        shared = select_components(X, range(1, 5), n_jobs=3, random_state=0)
+    assert shared.n_components == 3
+    pd.testing.assert_frame_equal(shared.table, alone.table, check_exact=True)

@@ -87,7 +87,6 @@ with pytest.raises(ImportError, match="pip install pyvinecopulib"):
 """
 
 
-@pytest.mark.slow
 def test_without_the_library_the_error_says_what_to_install():
     saved = Path(__file__).parent / "data" / "format2" / "vine.copmix"
     subprocess.run([sys.executable, "-c", WITHOUT, saved], check=True)
