@@ -12,6 +12,7 @@ from test_kinds import GROUP, HOLED, OPTIONS, TABLE
 from copmix import CopulaMixture, load
 from copmix.base import mixture_of, read_rows
 from copmix.copulas import Clayton, Gaussian
+from copmix.model.fitted import Calibration
 
 
 @pytest.fixture(scope="module", params=["student", "frank"])
@@ -110,6 +111,7 @@ def test_typicality_with_gaps_is_a_rank_among_draws_with_the_same_gaps(copula):
     X = rng.normal(size=(400, 6)) + rng.normal(size=(400, 1)) + 3 * GROUP[:, None]
     X[:, 0] += 1e10 * GROUP  # so far apart that a subtraction would lose every digit
     model = CopulaMixture(2, copula=copula, init=GROUP, tol=0.01, random_state=0).fit(X)
+    model.calibration_ = Calibration()  # which takes the fit as true
     for gaps in [1, 0, 0, 1, 0, 0], [0, 1, 1, 1, 1, 0]:
         rows, drawn = (np.where(gaps, np.nan, x) for x in (X[::20], model.sample(10_000)[0]))
         ranks = np.mean(model.score_samples(drawn) < model.score_samples(rows)[:, None], axis=1)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from copmix import CopulaMixture, MMCopulaMixture, bootstrap, load, plots, save
+from copmix.base import mixture_of
 from copmix.rivals import NPEM, ICAMixture
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*resamples are too few")
@@ -85,7 +86,7 @@ def test_a_row_does_not_vouch_for_itself():
     probabilities = bootstrap(model, rows, 15, random_state=0).probabilities
     np.testing.assert_allclose(probabilities.sum(axis=1), 1)
     own = np.arange(60), known
-    fitted = model.predict_proba(rows)
+    fitted = mixture_of(model).posteriors(rows)
     assert probabilities[own].mean() < 0.55 and fitted[own].mean() > 0.65
     assert (probabilities > 0.367 * fitted).all()
 
