@@ -69,8 +69,7 @@ website:
           - section: 10 · Rivals
             contents:
               - beyond/10a_rivals.ipynb
-              - beyond/10b_parametric.ipynb
-              - beyond/10c_comparison.ipynb
+              - beyond/10b_comparison.ipynb
       - section: In use
         contents:
           - {text: Tutorial, href: use/tutorial.ipynb}
@@ -115,6 +114,11 @@ website:
               - inside/copulas/perturbed.ipynb
               - inside/copulas/factor.ipynb
               - inside/copulas/vine.ipynb
+          - section: Rivals
+            contents:
+              - inside/rivals/free.ipynb
+              - inside/rivals/parametric.ipynb
+              - inside/rivals/tables.ipynb
           - section: Inputs
             contents:
               - inside/inputs/checks.ipynb
