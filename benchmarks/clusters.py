@@ -8,8 +8,9 @@
     mixed                  tables with categories or ratings, beside StepMix
 
 The last five need DATA. Its folder classic holds tables with no classes, and in the others the
-class is the last column. A table with classes gets the first seed only. Each part replaces its
-own rows in nbs/results/clusters.csv, or writes clusters_polca.csv; chapter 9 shows them.
+class is the last column. The parts closer and latent take every seed, the last three the first
+seed only, and the rest the first five. Each part replaces its own rows in
+nbs/results/clusters.csv, or writes clusters_polca.csv; chapter 9 shows them.
 """
 
 import argparse
@@ -37,6 +38,7 @@ from threadpoolctl import threadpool_limits
 from copmix import CopulaMixture, select_components
 
 SEEDS = list(range(100, 110))  # none was used in settling the rule
+FEWER_SEEDS = 5  # for the parts where misses are rare, which keeps the whole study short
 MOST_ROWS = 600
 GROUPS = {"closer": CLOSER_GROUPS, "easy": EASY_GROUPS, "latent": LATENT_CLASSES}
 FOLDERS = {
@@ -126,6 +128,8 @@ def likelihoods(seeds, data):
 
 def run(part, seeds, data, out):
     """Store one part's rows, and print a summary of them."""
+    if part not in ("closer", "latent"):
+        seeds = seeds[:FEWER_SEEDS]
     if part == "polca":
         table = pd.DataFrame(likelihoods(seeds, data))
         store(table, out / "clusters_polca.csv", ["data"])
