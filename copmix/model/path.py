@@ -40,7 +40,7 @@ def one_hot(labels: np.ndarray, m: int) -> np.ndarray:
     "The posteriors (m, n) of rows that are sure of these labels."
     return np.eye(m)[labels].T
 
-# %% ../../nbs/inside/model/path.ipynb #88f02f01
+# %% ../../nbs/inside/model/path.ipynb #a88c2d2f
 _GAINS_TO_COME = 5  # steps like the last, in which a descent must catch up with its rival
 
 
@@ -54,13 +54,14 @@ class Rank(NamedTuple):
         return not self.has_tiny_cluster and loss - _GAINS_TO_COME * gain > self.loss
 
 
+NO_RIVAL = Rank()
 FEWEST_ROWS = 3  # in a cluster: with one of them left out, the rest still show a spread
 
 
 def has_tiny_cluster(sizes: np.ndarray) -> bool:
     return bool(sizes.min().round() < FEWEST_ROWS)
 
-# %% ../../nbs/inside/model/path.ipynb #8c894166
+# %% ../../nbs/inside/model/path.ipynb #46c2dce1
 _STEPS = 20
 _TOL = 2e-3
 
@@ -87,7 +88,7 @@ def _fit_students(
 
 
 def student_mixture(
-    points: Points, posteriors: np.ndarray, steps: int = _STEPS, rival: Rank = Rank()
+    points: Points, posteriors: np.ndarray, steps: int = _STEPS, rival: Rank = NO_RIVAL
 ) -> tuple[Rank, np.ndarray]:
     "The rank and the posteriors after a few steps of EM from these posteriors (m, n)."
     d = len(points.z)
@@ -185,7 +186,7 @@ def whitened(points: Points, posteriors: np.ndarray) -> Points:
     within += np.diag(points.noise @ points.weights)
     return points._replace(z=np.linalg.solve(np.linalg.cholesky(within / weights.sum()), points.z))
 
-# %% ../../nbs/inside/model/path.ipynb #d089c968
+# %% ../../nbs/inside/model/path.ipynb #89ec2295
 _SPLITS = 3  # of the starts for each number of clusters
 _WARD_ROWS = 1000  # Ward's method takes time in the square of the rows
 
@@ -217,7 +218,7 @@ def paths(points: Points, n_init: int, rng: np.random.Generator) -> Iterator[Pat
         starts += [k_means(next(metrics), m, rng) for _ in range(n_init - len(starts))]
         fits: list[tuple[Rank, np.ndarray]] = []
         for start in distinct(starts[:n_init], m):
-            rival = min((rank for rank, _ in fits), default=Rank())
+            rival = min((rank for rank, _ in fits), default=NO_RIVAL)
             fits.append(student_mixture(points, start, rival=rival))
         found.append(min(fits, key=itemgetter(0))[1])
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/search.ipynb #cb42e6de
+# %% ../../nbs/inside/model/search.ipynb #5e768359
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -27,6 +27,7 @@ from .descent import State, descend, stopping_rule
 from .marginals import EPSILON
 from .moments import Scores
 from copmix.model.path import (
+    NO_RIVAL,
     Path,
     Points,
     Rank,
@@ -41,7 +42,7 @@ from copmix.model.path import (
 )
 from .start import begin
 
-# %% ../../nbs/inside/model/search.ipynb #96c36535
+# %% ../../nbs/inside/model/search.ipynb #5a87213c
 _TRIAL_STEPS = 30
 _TRIAL_TOL = 4e-4
 
@@ -52,7 +53,7 @@ def rank(state: State) -> Rank:
 
 
 def trial(
-    first: State, rival: Rank = Rank(), tol: float = _TRIAL_TOL, steps: int = _TRIAL_STEPS
+    first: State, rival: Rank = NO_RIVAL, tol: float = _TRIAL_TOL, steps: int = _TRIAL_STEPS
 ) -> State:
     "The end of a short descent, which gives up if it cannot catch its rival."
     has_converged = stopping_rule(first, tol)
@@ -177,7 +178,7 @@ def reseeded(state: State) -> np.ndarray:
     labels[np.argsort(state.log_mixture)[: 1 + n // 100]] = m - 1
     return labels
 
-# %% ../../nbs/inside/model/search.ipynb #d5120892
+# %% ../../nbs/inside/model/search.ipynb #93e13110
 STANDARD_ERRORS = 2  # within so many of the best loss, a fit ties with it
 _BY_CHANCE = 2  # in a row's log density: to be over 7 times as likely is no matter of luck
 
@@ -208,7 +209,7 @@ def search(
     "The best of the trials from these sets of labels, all with Student's dependence."
     blank = Elliptical.uncorrelated(len(table.columns))
 
-    def attempt(posteriors: np.ndarray, rival: Rank = Rank()) -> State:
+    def attempt(posteriors: np.ndarray, rival: Rank = NO_RIVAL) -> State:
         return trial(begin(table, posteriors, blank, shared, own_knots=False), rival)
 
     first, *others = distinct([_agreeing(labels, table.known, m) for labels in starts], m)
