@@ -43,7 +43,7 @@ from .model.fitted import Calibration, CopulaModel
 from .model.path import Path
 from .model.typicality import typicality
 
-# %% ../nbs/inside/copula_estimator.ipynb #787de8da
+# %% ../nbs/inside/copula_estimator.ipynb #aea12992
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
@@ -119,7 +119,7 @@ class CopulaMixture(CountedMixture):
     bandwidth: str | ArrayLike = "auto"
     kinds: Mapping | None = None
     bounds: Mapping | None = None
-    init: str | ArrayLike | Path = "auto"
+    init: str | ArrayLike | Path = "auto"  # type: ignore[assignment]
     n_init: int = 8
     max_iter: int = 200
     tol: float = 1e-4
@@ -387,7 +387,7 @@ class CopulaMixture(CountedMixture):
         return found.sort_values(ascending=False, kind="stable")
 
     def typicality(self, X: ArrayLike) -> np.ndarray:
-        """For each row, the share of the population's rows that are less likely, on the cells it has.
+        """For each row, the share of the population that is less likely, on the cells it has.
 
         It allows for the error of the fit, so that about 5% of new rows fall under 0.05. The rows
         of the fit itself look more typical than that.

@@ -38,7 +38,7 @@ from .inputs.jobs import CannotFit, attempts, warn
 from .model.path import Path
 from .verdict import verdict
 
-# %% ../nbs/inside/selection.ipynb #730d31ff
+# %% ../nbs/inside/selection.ipynb #722a0969
 _COLUMNS = ["best_bic", "shape", "separation", "entropy", "smallest", "log_likelihood"]
 _COLUMNS += ["n_parameters", "aic", "bic", "icl", "held_out", "held_out_se", "p_value", "note"]
 
@@ -48,14 +48,14 @@ class _Task(NamedTuple):
 
     estimator: BaseMixture
     X: pd.DataFrame | np.ndarray
-    sample_weight: ArrayLike | Counting | None
+    sample_weight: ArrayLike | None  # or the `Counting` of a fold
     counting: Counting
 
     def starts(self) -> Iterator[str | Path]:
         "The `init` for one cluster, two, and so on. Searches share one path."
         if isinstance(self.estimator, CopulaMixture) and self.estimator.init == "auto":
             return paths_of(self.estimator, self.X, self.sample_weight)
-        return repeat(self.estimator.init)
+        return repeat(str(self.estimator.init))
 
     def fit(self, m: int, init: str | Path) -> BaseMixture:
         model = clone(self.estimator).set_params(n_components=m, init=init)
@@ -95,7 +95,7 @@ def _candidate(task: _Task, m: int, init: str | Path) -> tuple[BaseMixture, dict
     line = {"smallest": round(sizes.min()), "note": "".join(map(str, model.warnings_[:1]))}
     return model, line | (_evidence(task, model) if isinstance(model, CountedMixture) else {})
 
-# %% ../nbs/inside/selection.ipynb #20d90c84
+# %% ../nbs/inside/selection.ipynb #e8f2029d
 _MOST_CLUSTERS = 100  # in a scan that was given no candidates
 _USUAL = range(1, 9)  # the candidates if only held-out likelihood can judge them
 
@@ -116,13 +116,15 @@ def _scan(
     task: _Task, counts: Sequence[int], criterion: str, n_jobs: int | None, verbose: int
 ) -> tuple[dict[int, BaseMixture], pd.DataFrame]:
     "The fitted candidates and their table. With no `counts`, as many as the data call for."
-    starts = enumerate(task.starts(), 1)
+    starts = task.starts()
+    inits: list[str | Path] = []
     wanted = counts or range(1, 2 + criteria.PATIENCE)
     models = {}
     lines: dict[int, dict] = {}
     while wanted:
-        walked = islice(starts, wanted[-1] - max(lines, default=0))
-        cases = [(task, m, init) for m, init in walked if m in wanted]
+        reach = max((m for m in wanted if m <= len(task.X)), default=0)  # a fit refuses the rest
+        inits += islice(starts, max(reach - len(inits), 0))
+        cases = [(task, m, inits[m - 1] if m <= reach else task.estimator.init) for m in wanted]
         for outcome, m in zip(attempts(_candidate, cases, n_jobs, verbose), wanted):
             if isinstance(outcome, CannotFit):
                 lines[m] = {"note": f"Failed: {outcome}"}
@@ -135,7 +137,7 @@ def _scan(
         wanted = range(m + 1, 1 + min(last, _MOST_CLUSTERS))
     return models, table.astype({"smallest": "Int64"}).rename_axis("n_components")
 
-# %% ../nbs/inside/selection.ipynb #e3a30b4a
+# %% ../nbs/inside/selection.ipynb #63ccc06b
 def _deal(repeats: np.ndarray, cv: int, rng: np.random.Generator) -> np.ndarray:
     "The observations of each row that go to each fold, of shape (folds, n)."
     used = repeats > 0
@@ -161,7 +163,8 @@ def _held_out(
     cases = []
     for held, weights in zip(dealt, folds):
         rest = task.counting.drawn(dealt.sum(axis=0) - held)  # at weight 0, a row keeps its level
-        part = task._replace(sample_weight=rest, counting=replace(rest, weights=rest.merged))
+        counting = replace(rest, weights=rest.merged)
+        part = task._replace(sample_weight=rest, counting=counting)  # type: ignore[arg-type]
         starts = list(islice(part.starts(), counts[-1]))
         cases += [(part, weights, m, starts[m - 1]) for m in counts]
     outcomes = list(attempts(_fold, cases, n_jobs, verbose))
@@ -172,7 +175,7 @@ def _held_out(
         if failures := [fold for fold in own if isinstance(fold, CannotFit)]:
             found.loc[m, "note"] = f"A fold failed: {failures[0]}"
         else:
-            scores[m] = np.hstack(own)
+            scores[m] = np.hstack(own)  # type: ignore[arg-type]
     if not scores.size:
         return found
     means, _ = criteria.mean_and_error(scores, folds[folds > 0])

@@ -19,7 +19,7 @@ from .dependence import Dependence
 from .marginals import Marginals, ScoreMap
 from .moments import LEAST_MASS, Scores
 
-# %% ../../nbs/inside/model/density.ipynb #a852b2e5
+# %% ../../nbs/inside/model/density.ipynb #330d6965
 class Parameters(NamedTuple):
     "A mixture of m clusters. Every part has the clusters on its leading axis."
 
@@ -29,7 +29,7 @@ class Parameters(NamedTuple):
     categories: Categories
 
     def take(self, clusters: np.ndarray) -> "Parameters":
-        return self._make(part[clusters] for part in self)
+        return Parameters._make(part[clusters] for part in self)
 
     @property
     def penalty(self) -> float:

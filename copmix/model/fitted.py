@@ -83,7 +83,7 @@ class CopulaModel(Mixture):
     def log_floor(self, X: np.ndarray) -> np.ndarray:
         return tabulate(X, self.parameters.marginals.columns, self.schema.sizes).log_floor
 
-# %% ../../nbs/inside/model/fitted.ipynb #3c67d138
+# %% ../../nbs/inside/model/fitted.ipynb #9043edfd
 @dataclass(frozen=True, eq=False)
 class Cluster(Component):
     "A view of cluster `j` of the record."
@@ -117,7 +117,7 @@ class Cluster(Component):
         "Of the levels of column k, which is nominal or ordinal."
         if k not in self.smooth:
             return self.parameters.categories[self.j].of_column(
-                np.count_nonzero(self.schema.sizes[:k])
+                int(np.count_nonzero(self.schema.sizes[:k]))
             )
         marginal = self.smooth[k]
         z, _ = marginal.score(np.arange(1, len(self.schema.levels[k])) - 1 / 2)
@@ -152,6 +152,6 @@ class Cluster(Component):
             scores = stats.t.ppf(inner_draws(self.copula, n, rng), self.dependence.df)
         for (k, marginal), z in zip(self.smooth.items(), scores.T):
             X[:, k] = marginal.recorded(marginal.sd * z)
-        for k in np.flatnonzero(self.schema.sizes):
+        for k in np.flatnonzero(self.schema.sizes).tolist():
             X[:, k] = rng.choice(self.schema.sizes[k], n, p=self.probabilities(k))
         return X

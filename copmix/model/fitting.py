@@ -194,7 +194,7 @@ def refuse_negative_dependence(state: State, names: Sequence[str]) -> None:
         correlations = (z * weights) @ z.T / weights.sum()
         refuse_negative(state.parameters.dependence[j].copula, correlations, weights.sum(), names)
 
-# %% ../../nbs/inside/model/fitting.ipynb #2754b28a
+# %% ../../nbs/inside/model/fitting.ipynb #df4d1d17
 def count_parameters(state: State, data: Data) -> float:
     "The effective number of parameters."
     table = state.table
@@ -205,6 +205,8 @@ def count_parameters(state: State, data: Data) -> float:
     if not table.columns:
         return float(found)
     _, near = propose(state, weights)
+    if dependence.is_shared:  # the rows of every cluster inform the one map
+        near = near._replace(information=m * near.information)
     maps = effective_parameters(marginals, near) + 1
     for k in marginals.coarse:
         maps[:, k] += data.scales[k].possible.sum() - 1

@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/moments.ipynb #2d0ed278
+# %% ../../nbs/inside/model/moments.ipynb #dda1cea0
 from collections.abc import Callable, Iterator
 from operator import itemgetter
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, ndtr, stdtr
 from sklearn.utils import gen_batches
 
-# %% ../../nbs/inside/model/moments.ipynb #38d13794
+# %% ../../nbs/inside/model/moments.ipynb #6bdedcf1
 class Scores(NamedTuple):
     "The scores of n rows in d columns, in one cluster or with a leading axis for several."
 
@@ -22,9 +22,10 @@ class Scores(NamedTuple):
     noise: np.ndarray  # (..., d, n): the variance by which each is smoothed
     upper: np.ndarray | None = None  # if given, each score lies between `z` and this
 
-    def apply(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
+    def apply(self, function: Callable[[np.ndarray], np.ndarray]) -> "Scores":
         "The scores with each of their arrays passed through `function`."
-        return self._make(None if part is None else function(part) for part in self)
+        upper = None if self.upper is None else function(self.upper)
+        return Scores(function(self.z), function(self.noise), upper)
 
 
 def exact(z: np.ndarray) -> Scores:
@@ -60,7 +61,7 @@ def student_weights(distances: np.ndarray, df: np.ndarray, dims: np.ndarray | in
 def diagonal(matrices: np.ndarray) -> np.ndarray:
     return matrices.diagonal(axis1=-2, axis2=-1)
 
-# %% ../../nbs/inside/model/moments.ipynb #7473a9d8
+# %% ../../nbs/inside/model/moments.ipynb #6287588d
 _MOST_ENTRIES = 2**20  # in one batch of matrices, which then takes 8 MB for each cluster
 
 
@@ -101,7 +102,7 @@ def fill_missing(
         variances[entries] = diagonal(V)
         log_det[..., rows] = np.linalg.slogdet(V)[1]
         if weights is not None:
-            np.add.at(covariance, block, weights[..., rows, None, None] * V)
+            np.add.at(covariance, block, weights[..., rows, None, None] * V)  # type: ignore[arg-type]
     return means, variances, covariance, log_det, np.sum(~missing, axis=0)
 
 # %% ../../nbs/inside/model/moments.ipynb #a71aa6f8
@@ -131,13 +132,13 @@ def truncate(ends: np.ndarray, df: np.ndarray) -> tuple[np.ndarray, ...]:
     gone = np.where(is_point, 1, weight * mean**2 - excess).clip(0, 1)
     return np.where(low == high, log_heights[0], np.log(mass + 1e-300)), weight, mean, gone
 
-# %% ../../nbs/inside/model/moments.ipynb #6ef9637c
+# %% ../../nbs/inside/model/moments.ipynb #a9f94b28
 NORMAL_DF = 1e7  # degrees of freedom that stand for the normal distribution
 
 
 def _one_pass(scatter: np.ndarray, df: np.ndarray, scores: Scores, weights: np.ndarray) -> Moments:
     "The truncated moments in m clusters, by assumed-density filtering. Here `df` is (m, 1)."
-    ends = np.stack([scores.z, scores.upper])
+    ends = np.array([scores.z, scores.upper])
     is_interval = (ends[0] < ends[1]).any(axis=0)
     measured = ~is_interval.any(axis=1)  # in every row, so take these columns at once
     z = scores.z[:, measured]

@@ -64,7 +64,7 @@ def quadratic(
     information = second * beta[..., :, None] * beta[..., None, :]
     return Quadratic(beta * gradient, information, centres, shifts)
 
-# %% ../../nbs/inside/model/newton.ipynb #faab2ee8
+# %% ../../nbs/inside/model/newton.ipynb #3fce90ec
 _RIDGE = 0.1  # a small fraction of what one row tells
 
 
@@ -97,5 +97,6 @@ def capped(change: np.ndarray) -> np.ndarray:
 
 def effective_parameters(marginals: Marginals, near: Quadratic) -> np.ndarray:
     "How many of each map's coefficients the rows decide, and not the penalty: (m, d)."
-    _, matrix = penalised(marginals, near)
+    at_rest = near._replace(gradient=0 * near.gradient)  # a correction may keep it from vanishing
+    _, matrix = penalised(marginals, at_rest)
     return np.trace(np.linalg.solve(matrix, near.information), axis1=-2, axis2=-1)

@@ -24,7 +24,7 @@ from ..inputs.labels import match_labels
 from .dependence import FREE_DF, POOLING, Elliptical
 from .moments import diagonal, log_student, student_weights
 
-# %% ../../nbs/inside/model/path.ipynb #4f5caf4b
+# %% ../../nbs/inside/model/path.ipynb #6a116274
 class Points(NamedTuple):
     "The rows on scales where a cluster is roughly an ellipse, with nothing missing."
 
@@ -33,7 +33,7 @@ class Points(NamedTuple):
     weights: np.ndarray  # (n,)
 
     def take(self, rows: np.ndarray) -> "Points":
-        return self._make(part[..., rows] for part in self)
+        return Points._make(part[..., rows] for part in self)
 
 
 def one_hot(labels: np.ndarray, m: int) -> np.ndarray:

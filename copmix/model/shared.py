@@ -17,10 +17,10 @@ from .dependence import Dependence, Derivatives
 from .moments import Scores
 from .newton import Quadratic
 
-# %% ../../nbs/inside/model/shared.ipynb #ff656bc6
+# %% ../../nbs/inside/model/shared.ipynb #8538d820
 def _side_by_side(scores: Scores) -> Scores:
     "The scores (m, d, n) of all clusters, as those (1, d, m n) of one."
-    return scores.apply(lambda part: np.hstack(part)[None])
+    return scores.apply(lambda part: np.concatenate(part, axis=1)[None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ def tied(near: Quadratic) -> Quadratic:
     information = np.broadcast_to(near.information.mean(axis=0), near.information.shape)
     return near._replace(gradient=gradient, information=information)
 
-# %% ../../nbs/inside/model/shared.ipynb #07b98ccc
+# %% ../../nbs/inside/model/shared.ipynb #81a989ef
 _SWEEPS = 10  # of alternating least squares, which settles in a few
 
 
@@ -90,8 +90,8 @@ def shifted_counts(counts: np.ndarray, df: np.ndarray) -> np.ndarray:
     precisions = (sizes + 1) * below * (1 - below)
     shifts = np.zeros_like(sizes)
     for _ in range(_SWEEPS):
-        thresholds = np.vecdot(precisions, z + shifts, axis=0) / precisions.sum(axis=0)
-        shifts[:, 0] = np.vecdot(precisions, thresholds - z) / precisions.sum(axis=1)
+        thresholds = np.average(z + shifts, 0, precisions)
+        shifts[:, 0] = np.average(thresholds - z, 1, precisions)
     fitted = np.zeros_like(counts)
     fitted[:, is_used] = np.diff(stdtr(df, np.sort(thresholds) - shifts), prepend=0, append=1)
     return sizes * fitted
