@@ -5,21 +5,24 @@
 # %% auto #0
 __all__ = ['plot_clusters', 'plot_profiles', 'plot_marginals', 'plot_copulas', 'plot_objective', 'plot_selection']
 
-# %% ../nbs/use/plots.ipynb #9bb409ad
+# %% ../nbs/use/plots.ipynb #9470ea97
 import re
 import textwrap
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations
-from typing import IO, Any, Literal
+from typing import IO, Literal
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import seaborn as sns
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
@@ -29,22 +32,23 @@ from scipy.special import ndtri
 
 from .base import BaseMixture, Mixture, mixture_of, read_rows
 from .copulas import Copula, Vine
-from .criteria import DISTINCT
+from .criteria import DISTINCT, SURE, can_be_told_apart
 from .inputs.checks import row_weights
 from .inputs.jobs import warn
 from .inputs.schema import Schema
-from .model.distributions import Category
-from .model.explain import means, relevance, terms, zero_heavy
+from .model.distributions import Category, SmoothMarginal
+from .model.explain import Profile, profiles, relevance
+from .model.odd import FENCE, distances
 from .resampling import Bootstrap
 from .selection import Selection
 
-# %% ../nbs/use/plots.ipynb #348ee4f8
+# %% ../nbs/use/plots.ipynb #174b86b2
 _Columns = Sequence[str | int] | None
 _Names = Sequence[str] | Mapping[int, str] | None
 _ROOM = 230  # characters times their size in points that fit along one panel
 
 
-def _colour(j: int) -> Any:
+def _colour(j: int) -> tuple[float, float, float]:
     return sns.color_palette("colorblind")[j % 10]
 
 
@@ -58,9 +62,10 @@ def _wrap(text: object, width: int, lines: int = 2) -> str:
     return "\n".join(parts[:lines]).replace("$", r"\$") + "…" * (len(parts) > lines)
 
 
-def _label(axis: Any, text: str) -> None:
+def _label(axis: Axis, text: str) -> None:
     width = min(len(text) + 1, 34)
-    axis.set_label_text(_wrap(text, 34, 3), size=min(axis.label.get_size(), _ROOM / width))
+    size = min(float(axis.label.get_fontsize()), _ROOM / width)
+    axis.set_label_text(_wrap(text, 34, 3), size=size)
 
 
 def _cluster_names(model: BaseMixture, names: _Names) -> list[str]:
@@ -79,7 +84,8 @@ def _legend(ax: Axes, handles: list, names: list[str]) -> None:
 
 def _panels(ax: Axes | None, count: int, across: int = 4) -> tuple[Axes, list[Axes]]:
     "The axes to return, and this many panels in its place."
-    rows, columns = -(-count // across), min(count, across)
+    rows = -(-count // across)
+    columns = min(count, across)
     if ax is None:
         size = (4.5, 3.4) if count == 1 else (min(3.5 * columns, 10), 3 * rows)
         ax = plt.subplots(figsize=size, layout="constrained")[1]
@@ -92,25 +98,38 @@ def _panels(ax: Axes | None, count: int, across: int = 4) -> tuple[Axes, list[Ax
     grid = spec.subgridspec(rows, columns)
     return ax, [ax.figure.add_subplot(grid[i]) for i in range(count)]
 
-# %% ../nbs/use/plots.ipynb #98be24e0
+# %% ../nbs/use/plots.ipynb #99a25a2b
 _FEW = 8  # whole numbers that are still drawn one by one
-_SPAN, _CROWDED = 30, 1 / 6  # a log axis needs room for two powers of ten, and a reason
+_SPAN = 30  # a log axis needs room for two powers of ten
+_CROWDED = 1 / 6  # of a plain axis
 _MOST_TICKS = 15  # levels whose names fit along one panel
 _SLANT: dict = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+
+
+def _tame(x: np.ndarray) -> np.ndarray:
+    "The values without those that lie far beyond the bulk."
+    low, high = _bulk(x)
+    return x[np.abs(x - (low + high) / 2) <= (2 * abs(high - low) or np.inf)]
+
+
+def _bulk(x: np.ndarray) -> tuple[float, float]:
+    "The ends of the values without the outer 1% on each side, or at least without the extremes."
+    return np.quantile(x, 0.01, method="higher"), np.quantile(x, 0.99, method="lower")
 
 
 def _scale(x: np.ndarray) -> tuple[str, float]:
     "Matplotlib's name for the scale that these values need, and where its logarithm begins."
     if x.min() < 0 or x.max() == 0:
         return "linear", np.nan
-    low, median, high = np.quantile(x[x > 0], [0.01, 0.5, 0.99], method="nearest")
+    low, high = _bulk(x[x > 0])
+    median = np.median(x[x > 0])
     if high < _SPAN * low or median - low > _CROWDED * (high - low):
         return "linear", np.nan
     if x.min() > 0:
         return "log", np.finfo(float).tiny
     return "symlog", 10 ** np.floor(np.log10(low))
 
-# %% ../nbs/use/plots.ipynb #4c69ca94
+# %% ../nbs/use/plots.ipynb #aea5a9c5
 @dataclass(frozen=True)
 class _Column:
     "Column k of the rows, and how it lies along an axis."
@@ -118,26 +137,31 @@ class _Column:
     k: int
     name: str
     x: np.ndarray
-    ticks: dict[float, Any]  # the place and the name of each level; empty for a measurement
+    ticks: dict[float, object]  # the place and the name of each level; empty for a measurement
     scale: str
-    bend: float
+    threshold: float
 
     def place(self, x: np.ndarray) -> np.ndarray:
         "How far along the axis these values lie."
         if self.scale == "linear":
             return x
-        return np.log(np.maximum(x, self.bend)) + np.clip(x, -self.bend, self.bend) / self.bend
+        return (
+            np.log(np.maximum(x, self.threshold))
+            + np.clip(x, -self.threshold, self.threshold) / self.threshold
+        )
 
     def stretch(self, x: np.ndarray) -> np.ndarray:
         "What turns a density at these values into a density along the axis."
-        return np.ones(len(x)) if self.scale == "linear" else np.maximum(x, self.bend)
+        return np.ones(len(x)) if self.scale == "linear" else np.maximum(x, self.threshold)
 
     def value(self, place: np.ndarray) -> np.ndarray:
         "The inverse of `place`."
         if self.scale == "linear":
             return place
-        corner = np.log(self.bend) + 1
-        return np.exp(np.maximum(place, corner) - 1) + self.bend * np.minimum(place - corner, 0)
+        corner = np.log(self.threshold) + 1
+        return np.exp(np.maximum(place, corner) - 1) + self.threshold * np.minimum(
+            place - corner, 0
+        )
 
     def between(self, ends: np.ndarray, count: int) -> np.ndarray:
         "Values that are equally spaced along the axis."
@@ -149,12 +173,10 @@ class _Column:
         "The ends of the axis: the values and a margin, short of any wild value."
         if self.ticks:
             return np.array([min(self.ticks) - 0.6, max(self.ticks) + 0.6])
-        places = self.place(self.x[~np.isnan(self.x)])
-        low, high = np.quantile(places, [0.01, 0.99], method="nearest")
-        tame = places[np.abs(places - (low + high) / 2) <= (2 * (high - low) or np.inf)]
+        tame = _tame(self.place(self.x[~np.isnan(self.x)]))
         margin = 0.08 * (np.ptp(tame) or 1)
         ends = self.value(np.array([tame.min() - margin, tame.max() + margin]))
-        return ends if self.scale == "linear" else np.maximum(ends, -self.bend / 2)
+        return ends if self.scale == "linear" else np.maximum(ends, -self.threshold / 2)
 
     def scattered(self) -> np.ndarray:
         noise = np.random.default_rng(self.k).uniform(-0.3, 0.3, len(self.x))
@@ -163,13 +185,16 @@ class _Column:
     def dress(self, ax: Axes, side: Literal["x", "y"]) -> None:
         "Give side 'x' or 'y' of a panel this column's scale, ends, ticks and name."
         axis = getattr(ax, f"{side}axis")
-        smooth = {"linthresh": self.bend, "linscale": 0.9 / np.log(10)}  # no kink at the bend
+        smooth = {
+            "linthresh": self.threshold,
+            "linscale": 0.9 / np.log(10),
+        }  # no kink at the threshold
         getattr(ax, f"set_{side}scale")(self.scale, **smooth if self.scale == "symlog" else {})
         ax.set(**{f"{side}lim": self.frame})
         if self.scale == "linear":  # long numbers would run into one another
             ax.ticklabel_format(axis=side, scilimits=(-4, 5))
-        if self.scale == "symlog":  # a tick at the bend would run into the 0
-            powers = self.bend * 10 ** np.arange(np.log10(self.frame[1] / self.bend))
+        if self.scale == "symlog":  # a tick at the threshold would run into the 0
+            powers = self.threshold * 10 ** np.arange(np.log10(self.frame[1] / self.threshold))
             marks = powers[1 :: 1 + len(powers) // 6]
             if len(marks) < 2:
                 marks = np.outer(powers, [2, 5, 10]).ravel()
@@ -184,17 +209,22 @@ class _Column:
 
 
 def _column(schema: Schema, rows: np.ndarray, k: int) -> _Column:
-    name, x, levels = schema.names[k], rows[:, k], schema.levels[k]
+    name = schema.names[k]
+    x = rows[:, k]
+    levels = schema.levels[k]
     if not len(seen := x[~np.isnan(x)]):
         raise ValueError(f"Column {name!r} is empty in these rows. Choose other columns.")
     ticks: dict = {} if levels is None else dict(enumerate(levels))
-    if not ticks and not (seen % 1).any() and np.ptp(seen) < _FEW:
-        ticks = {value: value for value in range(int(seen.min()), int(seen.max()) + 1)}
-    scale, bend = ("linear", np.nan) if ticks else _scale(seen)
-    return _Column(k, name, x, ticks, scale, bend)
+    tame = _tame(seen)
+    if not ticks and not (tame % 1).any() and np.ptp(tame) < _FEW:
+        ticks = {value: value for value in range(int(tame.min()), int(tame.max()) + 1)}
+    scale, threshold = ("linear", np.nan) if ticks else _scale(seen)
+    return _Column(k, name, x, ticks, scale, threshold)
 
-# %% ../nbs/use/plots.ipynb #42196be2
-_MOST_ROWS, _MOST_COLUMNS, _COPY = 5000, 4, 0.9
+# %% ../nbs/use/plots.ipynb #22b75d59
+_MOST_ROWS = 5000  # more dots only hide one another
+_MOST_COLUMNS = 4  # their pairs fill two rows of panels
+_COPY = 0.9  # a rank correlation
 
 
 def _is_copy(schema: Schema, rows: np.ndarray, pair: list[int]) -> bool:
@@ -214,7 +244,8 @@ def _telling(mixture: Mixture, rows: np.ndarray, among: Sequence[int]) -> list[i
     "The most relevant of these columns that are not copies; but two, if there are two."
     order = [k for k in _ranked(mixture, rows) if k in among]
     order.sort(key=lambda k: k in mixture.schema.determined)
-    schema, taken = mixture.schema, list[int]()
+    schema = mixture.schema
+    taken: list[int] = []
     for k in order:
         if len(taken) < _MOST_COLUMNS and not any(_is_copy(schema, rows, [k, a]) for a in taken):
             taken.append(k)
@@ -225,7 +256,8 @@ def _shown(
     model: BaseMixture, X: ArrayLike, columns: _Columns, among: Sequence[int] | None = None
 ) -> tuple[list[_Column], np.ndarray]:
     "The columns to draw, and the cluster of each of their rows."
-    mixture, rows = mixture_of(model), read_rows(model, X)
+    mixture = mixture_of(model)
+    rows = read_rows(model, X)
     rows = rows[np.sort(np.random.default_rng(0).permutation(len(rows))[:_MOST_ROWS])]
     schema = replace(mixture.schema, text_names=mixture.schema.names)  # a number is a position
     if columns is None:
@@ -234,11 +266,11 @@ def _shown(
         raise ValueError("columns must hold at least one name or position.")
     return [_column(schema, rows, schema.position(key)) for key in columns], mixture.labels(rows)
 
-# %% ../nbs/use/plots.ipynb #6caaaa0b
+# %% ../nbs/use/plots.ipynb #336767aa
 _NODES = 80  # along each side of a grid of contours
 
 
-def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, j: int) -> Any:
+def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, j: int) -> Artist:
     size = np.clip(2000 / max(len(x), 1), 4, 12)
     return ax.scatter(x, y, size, **_style(j), alpha=0.6, lw=0)
 
@@ -267,37 +299,43 @@ def _margin(copula: Copula, places: list[int]) -> Copula:
     return copula.margin(places)
 
 
-def _is_spread(column: _Column, laws: list) -> bool:
-    "Whether the column is a measurement, with less than half of the cluster in a heap at one end."
-    return not column.ticks and (not laws or np.diff(laws[column.k].ppf([0.01, 0.5, 0.99])).all())
+def _is_spread(column: _Column, marginals: list) -> bool:
+    "Whether the column is a measurement, with less than half of the cluster on one end."
+    return not column.ticks and (
+        not marginals or np.diff(marginals[column.k].ppf([0.01, 0.5, 0.99])).all()
+    )
 
 
-def _side(column: _Column, laws: list) -> np.ndarray:
+def _side(column: _Column, marginals: list) -> np.ndarray:
     "Nodes across nearly all of one cluster's marginal, or across the frame if it has none."
-    ends = laws[column.k].ppf([0.002, 0.998]) if laws else column.frame
+    ends = marginals[column.k].ppf([0.002, 0.998]) if marginals else column.frame
     if column.scale != "linear":
         ends = np.maximum(ends, column.frame[0])
     return column.between(ends, _NODES)
 
 
-def _contours(ax: Axes, model: BaseMixture, j: int, pair: Sequence[_Column], laws: list) -> None:
+def _contours(
+    ax: Axes, model: BaseMixture, j: int, pair: Sequence[_Column], marginals: list
+) -> None:
     "Draw cluster j's contours, if the model gives this pair of columns a density."
-    sides = [_side(column, laws) for column in pair]
-    (a, b), (x, y) = pair, sides
+    a, b = pair
+    x = _side(a, marginals)
+    y = _side(b, marginals)
     if model.n_features_in_ == 2:
         density = np.exp(model.components_[j].logpdf(_grid(x, y)[:, [a.k, b.k]]))
     elif mixture_of(model).has_copulas:
-        f, g = laws[a.k], laws[b.k]
+        f = marginals[a.k]
+        g = marginals[b.k]
         u = _grid(f.cdf(x), g.cdf(y)).clip(1e-9, 1 - 1e-9)
         copula = _margin(model.copulas_[j], _places(model, pair))
         density = np.exp(copula.logpdf(u)) * _grid(f.pdf(x), g.pdf(y)).prod(axis=1)
     else:
         return
     heights = density.reshape(_NODES, _NODES) * np.outer(b.stretch(y), a.stretch(x))
-    ax.contour(*sides, heights, _levels(heights), colors=[_colour(j)], linewidths=1)
+    ax.contour(x, y, heights, _levels(heights), colors=[_colour(j)], linewidths=1)
 
 
-def _laws(model: BaseMixture) -> list[list]:
+def _marginals(model: BaseMixture) -> list[list]:
     "Each cluster's marginals, which one of the rivals does not have."
     return model.marginals_ if mixture_of(model).has_marginals else [[]] * len(model.weights_)
 
@@ -314,39 +352,80 @@ def plot_clusters(
     shown, labels = _shown(model, X, columns)
     if len(shown) == 1:
         return plot_marginals(model, X, columns=[shown[0].k], names=names, ax=ax)
-    names, pairs = _cluster_names(model, names), list(combinations(shown, 2))
+    names = _cluster_names(model, names)
+    pairs = list(combinations(shown, 2))
     ax, panels = _panels(ax, len(pairs), across=3)
-    marginals = _laws(model)
     for panel, (a, b) in zip(panels, pairs):
-        x, y, handles = a.scattered(), b.scattered(), []
-        for j, laws in enumerate(marginals):
+        x = a.scattered()
+        y = b.scattered()
+        handles = []
+        for j, marginals in enumerate(_marginals(model)):
             handles.append(_scatter(panel, x[labels == j], y[labels == j], j))
-            if _is_spread(a, laws) and _is_spread(b, laws):
-                _contours(panel, model, j, (a, b), laws)
+            if _is_spread(a, marginals) and _is_spread(b, marginals):
+                _contours(panel, model, j, (a, b), marginals)
         a.dress(panel, "x")
         b.dress(panel, "y")
     _legend(panels[0], handles, names)
     return ax
 
-# %% ../nbs/use/plots.ipynb #22bed6ec
-def _profiles(
+# %% ../nbs/use/plots.ipynb #0cfec77f
+def _name_ticks(ax: Axes, names: Iterable[str]) -> None:
+    "A long name loses its middle, since its end may be a level."
+    texts = [_wrap(re.sub(r"(.{20}).{5,}(.{20})", r"\1…\2", name), 24, 3) for name in names]
+    ax.set_xticks(range(len(texts)), texts, size="x-small", **_SLANT)
+    ax.set_xlim(-0.5, len(texts) - 0.5)
+
+
+def _lines(ax: Axes, points: dict[str, np.ndarray], ends: tuple[float, float]) -> None:
+    "A line for each cluster. The axis reaches both `ends`, so that small differences stay small."
+    for j, line in enumerate(np.transpose(list(points.values()))):
+        ax.plot(line, **_style(j))
+    ax.update_datalim([(0, end) for end in ends])
+    ax.autoscale()
+
+
+def _stacks(ax: Axes, ratings: dict[str, np.ndarray]) -> None:
+    "For each rating's shares (levels, m), a bar for each cluster."
+    ax.set_ylim(0, 1)
+    for place, shares in enumerate(ratings.values()):
+        width = 0.8 / shares.shape[1]
+        for j, own in enumerate(shares.T):
+            shades = [(*_colour(j), alpha) for alpha in np.linspace(0.15, 1, len(own))]
+            left = place - 0.4 + j * width
+            ax.bar(left, own, width, own.cumsum() - own, align="edge", color=shades, ec="w", lw=0.5)
+
+
+def _standardised(profile: Profile) -> np.ndarray:
+    return (profile.mean[:-1] - profile.mean[-1]) / (profile.sd[-1] or 1)
+
+
+def _profile_panels(
     mixture: Mixture, rows: np.ndarray, weights: np.ndarray, columns: list[int]
-) -> dict[str, pd.DataFrame]:
-    "The standardised means and the shares, each with a row for each cluster."
-    schema, masses = mixture.schema, weights[:, None] * mixture.posteriors(rows)
-    scores, shares = {}, dict[str, np.ndarray]()
+) -> dict[str, tuple[Callable, dict[str, np.ndarray]]]:
+    "For each panel's title, what draws it and its figures by name."
+    described = profiles(mixture, rows, weights)
+    is_odd = distances(mixture.schema, rows, rows) > FENCE
+    tame = profiles(mixture, np.where(is_odd, np.nan, rows), weights)
+    scores = {}
+    shares: dict[str, np.ndarray] = {}
+    ratings = {}
     for k in columns:
-        name, x, levels = schema.names[k], rows[:, k], schema.levels[k]
-        if k in schema.ordered:
-            centred = x - means(x, weights)
-            scores[name] = means(centred, masses) / (np.sqrt(means(centred**2, weights)) or 1)
-        if levels is None or k not in schema.ordered:
-            own = [*terms(name, x, levels, zero_heavy(x, weights)).items()]
-            first = levels is None or len(levels) == 2  # skip a mean, and one of two levels
-            shares |= {term: means(y, masses) for term, y in own[first:]}
-    widest = sorted(shares, key=lambda term: -np.ptp(shares[term]))[:_MOST_TICKS]
-    shares = {term: share for term, share in shares.items() if term in widest}
-    return {"standardised mean": pd.DataFrame(scores), "share": pd.DataFrame(shares)}
+        profile = described[k]
+        is_ordered = k in mixture.schema.ordered
+        if is_ordered:
+            scores[profile.name] = _standardised(tame[k])
+        if is_ordered and len(profile.levels) > 2:
+            ratings[profile.name] = np.array(list(profile.levels.values()))[:, :-1]
+        else:
+            shares |= {f"{profile.name} {part}": x[:-1] for part, x in profile.shares.items()}
+    widest = sorted(shares, key=lambda name: -np.ptp(shares[name]))[:_MOST_TICKS]
+    shares = {name: share for name, share in shares.items() if name in widest}
+    panels: dict = {
+        "standardised mean": (partial(_lines, ends=(-0.5, 0.5)), scores),
+        "share": (partial(_lines, ends=(0, 1)), shares),
+        "shares of levels": (_stacks, ratings),
+    }
+    return {title: panel for title, panel in panels.items() if panel[1]}
 
 
 def plot_profiles(
@@ -358,36 +437,35 @@ def plot_profiles(
     sample_weight: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a line for each cluster through its standardised means, and one through its shares.
+    """Draw each cluster's standardised means, and its shares of categories and of ratings' levels.
 
     A row counts by its posterior, times its `sample_weight`. After a weighted fit, give the same.
     """
-    mixture, rows, names = mixture_of(model), read_rows(model, X), _cluster_names(model, names)
+    mixture = mixture_of(model)
+    rows = read_rows(model, X)
+    names = _cluster_names(model, names)
     if columns is None:
         shown = sorted(_ranked(mixture, rows)[:_MOST_TICKS])
     else:
         shown = [column.k for column in _shown(model, X, columns)[0]]
-    found = _profiles(mixture, rows, row_weights(sample_weight, len(rows)), shown)
-    tables = {name: table for name, table in found.items() if table.size}
-    ax, panels = _panels(ax or plt.subplots(figsize=(9, 3.6), layout="constrained")[1], len(tables))
-    for panel, (label, table) in zip(panels, tables.items()):
-        handles = [panel.plot(line, **_style(j))[0] for j, line in enumerate(table.to_numpy())]
-        texts = [_wrap(re.sub(r"(.{20}).{5,}(.{20})", r"\1…\2", term), 24, 3) for term in table]
-        panel.set_xticks(range(len(texts)), texts, size="x-small", **_SLANT)
-        low, high = (0, 1) if label == "share" else (-0.5, 0.5)  # small differences stay small
-        panel.update_datalim([(-0.3, low), (len(texts) - 0.7, high)])
-        panel.autoscale()
-        _label(panel.yaxis, label)
-    _legend(panels[0], handles, names)
+    found = _profile_panels(mixture, rows, row_weights(sample_weight, len(rows)), shown)
+    ax, panels = _panels(ax or plt.subplots(figsize=(9, 3.6), layout="constrained")[1], len(found))
+    for panel, (title, (draw, figures)) in zip(panels, found.items()):
+        draw(panel, figures)
+        _name_ticks(panel, figures)
+        _label(panel.yaxis, title)
+    above: dict = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
+    panels[0].legend(panels[0].lines, names, fontsize="x-small", ncols=6 // len(panels), **above)
     return ax
 
-# %% ../nbs/use/plots.ipynb #68d2c5f2
+# %% ../nbs/use/plots.ipynb #bd93be2d
 _BINS = 30
 
 
 def _edges(column: _Column) -> np.ndarray:
     "Each bin is a whole number of the data's own steps, or the bars are ragged and too tall."
-    (low, high), values = column.frame, np.unique(column.x[~np.isnan(column.x)])
+    low, high = column.frame
+    values = np.unique(column.x[~np.isnan(column.x)])
     step = np.diff(values).min(initial=(high - low) / 5)
     first = values[values >= low][0] - step / 2
     if column.scale != "linear":
@@ -397,26 +475,36 @@ def _edges(column: _Column) -> np.ndarray:
     return np.arange(first, high + width, width)
 
 
-def _histogram(ax: Axes, column: _Column, own: np.ndarray, j: int) -> Any:
+def _histogram(ax: Axes, column: _Column, own: np.ndarray, j: int) -> Artist:
     edges = _edges(column)
     shares = np.histogram(column.x[own], edges)[0] / np.isfinite(column.x).sum()
     heights = shares / np.diff(column.place(edges))
     return ax.stairs(heights, edges, fill=True, color=_colour(j), alpha=0.3)
 
 
-def _curve(ax: Axes, column: _Column, x: np.ndarray, density: Any, j: int, **style: Any) -> None:
-    ax.plot(x, density * column.stretch(x), color=_colour(j), **style)
+def _curve(
+    ax: Axes, column: _Column, x: np.ndarray, density: np.ndarray, j: int, is_band: bool = False
+) -> None:
+    ax.plot(x, density * column.stretch(x), color=_colour(j), ls=":" if is_band else "-")
 
 
-def _bars(ax: Axes, column: _Column, own: np.ndarray, j: int, weights: Any, law: Any) -> Any:
-    places, width = np.array(list(column.ticks)), 0.8 / len(weights)
+def _bars(
+    ax: Axes,
+    column: _Column,
+    own: np.ndarray,
+    j: int,
+    weights: np.ndarray,
+    marginal: SmoothMarginal | Category | None,
+) -> BarContainer:
+    places = np.array(list(column.ticks))
+    width = 0.8 / len(weights)
     shares = (column.x[own] == places[:, None]).sum(axis=1) / np.isfinite(column.x).sum()
     left = places - 0.4 + j * width
-    if law is not None:
-        if isinstance(law, Category):
-            fitted = law.probabilities
+    if marginal is not None:
+        if isinstance(marginal, Category):
+            fitted = marginal.probabilities
         else:
-            fitted = np.diff(np.r_[0, law.cdf(places[1:] - 1 / 2), 1])
+            fitted = np.diff(np.r_[0, marginal.cdf(places[1:] - 1 / 2), 1])
         ax.hlines(weights[j] * fitted, left, left + width, color=_colour(j))
     return ax.bar(left, shares, width, align="edge", color=_colour(j), alpha=0.3, lw=0)
 
@@ -434,28 +522,28 @@ def plot_marginals(
     shown, labels = _shown(model, X, columns)
     names = _cluster_names(model, names)
     ax, panels = _panels(ax, len(shown))
-    marginals = _laws(model)
     for panel, column in zip(panels, shown):
-        x, handles = column.between(column.frame, 400), []
-        for j, (weight, laws) in enumerate(zip(model.weights_, marginals)):
-            law = laws[column.k] if laws else None
+        x = column.between(column.frame, 400)
+        handles: list[Artist | BarContainer] = []
+        for j, (weight, marginals) in enumerate(zip(model.weights_, _marginals(model))):
+            marginal = marginals[column.k] if marginals else None
             if column.ticks:
-                handles.append(_bars(panel, column, labels == j, j, model.weights_, law))
+                handles.append(_bars(panel, column, labels == j, j, model.weights_, marginal))
                 continue
             handles.append(_histogram(panel, column, labels == j, j))
-            if law is not None:
-                _curve(panel, column, x, weight * law.pdf(x), j)
-            if law is not None and bootstrap is not None:
+            if marginal is not None:
+                _curve(panel, column, x, weight * marginal.pdf(x), j)
+            if marginal is not None and bootstrap is not None:
                 band = bootstrap.bands.loc[j, column.name]
                 for side in band.low, band.high:
-                    _curve(panel, column, band.index, weight * side, j, ls=":", lw=1)
+                    _curve(panel, column, band.index, weight * side, j, is_band=True)
         column.dress(panel, "x")
         panel.set_ylabel("share of rows" if column.ticks else "density", size="small")
     panels[0].margins(y=0.25)  # room for the legend
     _legend(panels[0], handles, names)
     return ax
 
-# %% ../nbs/use/plots.ipynb #f62182fa
+# %% ../nbs/use/plots.ipynb #ddad5798
 def _has_copulas(model: BaseMixture) -> bool:
     mixture = mixture_of(model)
     return mixture.has_copulas and len(mixture.schema.ordered) > 1
@@ -479,7 +567,8 @@ def plot_copulas(
         raise ValueError(
             "This plot needs a model with copulas, and at least two columns that are not nominal."
         )
-    names, side = _cluster_names(model, names), np.linspace(-3.5, 3.5, _NODES)
+    names = _cluster_names(model, names)
+    side = np.linspace(-3.5, 3.5, _NODES)
     nodes = _grid(side, side)
     ax, panels = _panels(ax, len(names))
     for j, (panel, name) in enumerate(zip(panels, names)):
@@ -499,7 +588,7 @@ def plot_copulas(
         panel.set_title(f"{name}\n{margin.name}, τ = {margin.tau:.2f}", fontsize="small")
     return ax
 
-# %% ../nbs/use/plots.ipynb #5af784a2
+# %% ../nbs/use/plots.ipynb #5235b773
 def plot_objective(model: BaseMixture, *, ax: Axes | None = None) -> Axes:
     """Draw the loss per row at the start and after each step."""
     ax = _panels(ax, 1)[0]
@@ -510,37 +599,42 @@ def plot_objective(model: BaseMixture, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-_CRITERIA = {  # for each panel, the columns that it draws and their names
-    "held-out log-likelihood": {"held_out": ""},
-    "criterion (lower is better)": {
-        "best_bic": "best BIC",
-        "bic": "BIC, free shapes",
-        "icl": "ICL",
-    },
-    "separation": {"separation": ""},
+_TITLES = {
+    "best_bic": "BIC (lower is better)",
+    "bic": "BIC (lower is better)",
+    "icl": "ICL (lower is better)",
+    "held_out": "held-out log-likelihood",
+    "separation": "separation of the nearest two",
+    "entropy": "entropy (1 is certain)",
 }
+_NEEDED = {"separation": DISTINCT, "entropy": SURE}
 
 
 def plot_selection(selection: Selection, *, ax: Axes | None = None) -> Axes:
-    """Draw the criteria against the number of clusters, and mark the choice."""
+    """Draw the figures on which the choice rests against the number of clusters, and mark it."""
     table = selection.table.dropna(axis=1, how="all")
-    titles = [title for title, names in _CRITERIA.items() if names.keys() & set(table)]
-    ax, panels = _panels(ax, len(titles))
-    for panel, title in zip(panels, titles):
-        for (name, label), style in zip(_CRITERIA[title].items(), ["ko-", "C7s--", "C7^:"]):
-            if name in table:
-                bars = table.get(f"{name}_se")
-                panel.errorbar(table.index, table[name], bars, fmt=style, label=label)
-        if title == "separation":
-            panel.axhline(DISTINCT, color="0.6", ls="--", label="distinct above")
+    by_rule = selection.criterion == "separation" and "best_bic" in table
+    decisive = "best_bic" if by_rule else selection.criterion
+    nature = "separation" if "separation" in table else "entropy"
+    shown = [name for name in dict.fromkeys([decisive, nature, "held_out"]) if name in table]
+    passed_over = table.index[:0]
+    if by_rule and "separation" in table:
+        passed_over = table.index[~can_be_told_apart(table).fillna(False)]
+    ax, panels = _panels(ax, len(shown))
+    for panel, name in zip(panels, shown):
+        panel.errorbar(table.index, table[name], table.get(f"{name}_se"), fmt="ko-")
+        if len(hollow := table[name][passed_over].dropna()):
+            panel.plot(hollow, "ko", mfc="w", zorder=3, label="cannot be told apart")
+        if name in _NEEDED:
+            panel.axhline(_NEEDED[name], color="0.6", ls="--", label="distinct above")
         panel.axvline(selection.n_components, color=_colour(1), ls=":", label="chosen")
         panel.set_xlabel("clusters")
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-        _label(panel.yaxis, title)
+        _label(panel.yaxis, _TITLES[name])
         panel.legend(fontsize="x-small")
     return ax
 
-# %% ../nbs/use/plots.ipynb #6c8f1e80
+# %% ../nbs/use/plots.ipynb #1a496462
 Drawing = tuple[Callable, float]  # what draws into an ax, and how many rows of panels it needs
 
 
@@ -552,8 +646,8 @@ def drawings(
     weights: ArrayLike | None = None,
 ) -> dict[str, Drawing]:
     "Every plot that applies, by name."
-    profiles = partial(plot_profiles, model, X, sample_weight=weights)
-    found: dict[str, Drawing] = {"profiles": (profiles, 1.2)}
+    found: dict[str, Drawing] = {}
+    found["profiles"] = partial(plot_profiles, model, X, sample_weight=weights), 1.2
     columns = [column.k for column in _shown(model, X, None)[0]]
     if len(columns) > 1:
         found["clusters"] = partial(plot_clusters, model, X, columns=columns), 1 + len(columns) // 4

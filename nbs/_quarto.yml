@@ -106,6 +106,7 @@ website:
               - inside/model/calibration.ipynb
               - inside/model/typicality.ipynb
               - inside/model/explain.ipynb
+              - inside/model/odd.ipynb
           - section: Copulas
             contents:
               - inside/copulas/base.ipynb
@@ -138,6 +139,7 @@ website:
               - inside/cli/tables/columns.ipynb
               - inside/cli/tables/rows.ipynb
               - inside/cli/tables/write.ipynb
+              - inside/cli/main.ipynb
               - inside/cli/run.ipynb
               - inside/cli/report.ipynb
           - section: Model files

@@ -11,6 +11,7 @@ import threading
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from matplotlib.image import imread
@@ -64,6 +65,7 @@ def test_fit_then_predict(run, method):
         "probability_1",
         "unusual",
         "typicality",
+        "unusual_column",
     ]
     pd.testing.assert_frame_equal(out[list(FRAME)], FRAME)
     assert count_errors(out.cluster, GROUPS) == 0
@@ -77,14 +79,16 @@ def test_fit_then_predict(run, method):
     again = pd.read_csv("again.csv")
     assert again.cluster[:100].equals(out.cluster)
     assert again.typicality[:100].equals(out.typicality)
-    assert again.unusual.equals(again.typicality < 0.001)
+    assert again.unusual.equals((again.typicality < 0.001) | again.unusual_column.notna())
+    assert again.unusual_column[101] == "A"
     assert again.unusual[100:].all() and again.unusual[:100].sum() <= 1
 
 
 def test_a_range_gives_the_fit_of_the_number_it_chooses(run):
     said = run("fit data.csv -m 1-3 -o auto.csv --plot all.svg")
-    assert "ICL" in said and "BIC" in said and "held_out" not in said
-    for label in "criterion", "objective", "density", "a, score":
+    assert re.search(r"\n +2 +[\d.]+ +\w+ +[\d.]+ +1.00 +50 +yes\n", said)
+    assert "_" not in said and said.index("a median") < said.index("family")
+    for label in "BIC (lower is better)", "objective", "density", "a, score":
         assert label in Path("all.svg").read_text()
     run("fit data.csv -m 2 -o two.csv")
     assert Path("auto.csv").read_bytes() == Path("two.csv").read_bytes()
@@ -96,6 +100,38 @@ def test_auto_goes_beyond_eight_clusters(run):
     pd.DataFrame(rows, columns=["a", "b"]).to_csv("data.csv", index=False)
     assert "largest number" not in run("fit data.csv -o out.csv --copula independence")
     assert count_errors(pd.read_csv("out.csv").cluster, groups) == 0
+
+
+def test_categories_alone_get_the_table_of_a_latent_class_paper(run):
+    own = np.random.default_rng(1)
+    says_yes = own.random((300, 5)) < own.choice([0.25, 0.75], (300, 1))
+    pd.DataFrame(np.where(says_yes, "yes", "no"), columns=[*"abcde"]).to_csv(
+        "data.csv", index=False
+    )
+    said = run("fit data.csv -m 1-3 -o out.csv --save model --plot all.svg")
+    assert "log-likelihood parameters" in said and "told apart" not in said
+    assert "= no" not in said and "tau" not in said
+    printed = re.search(r"a = yes(.*)", said)[1].split()
+    assert printed == [f"{share:.3f}" for share in copmix.load("model").summary()["a = yes"]]
+
+
+@pytest.mark.parametrize("source, target", [("csv", "csv"), ("csv", "xlsx"), ("xlsx", "xlsx")])
+def test_the_column_of_a_typing_error_is_named_and_stays_text(run, source, target):
+    name = "=1+1<b>&"
+    table = (X + 50).rename(columns={"b": name})
+    table.loc[7, name] *= 10
+    table.to_csv("data.csv", index=False)
+    page = openpyxl.Workbook().active
+    for row in [list(table), *table.to_numpy().tolist()]:
+        page.append(row)
+    page["B1"].data_type = "s"
+    page.parent.save("data.xlsx")
+    assert f"Unusual in {name}: line 9\n" in run(f"fit data.{source} -m 2 -o out.{target}")
+    if target == "csv":
+        assert pd.read_csv("out.csv").unusual_column.dropna().to_dict() == {7: f"'{name}"}
+    else:
+        cells = [cell for cell in openpyxl.load_workbook("out.xlsx").active["H"][1:] if cell.value]
+        assert [(cell.row, cell.value, cell.data_type) for cell in cells] == [(9, name, "s")]
 
 
 def test_a_range_with_the_papers_algorithm(run):

@@ -107,7 +107,8 @@ def changed_member(members, rng):
     if name == "model.json":
         return {name: json.dumps(changed_json(json.loads(members[name]), rng))}
     array = np.load(io.BytesIO(members[name]))
-    others = [array.ravel()[:-1], array[None], 0 * array, -array, array * np.nan, array.astype(str)]
+    others = [array.ravel()[:-1], array[None], array.astype(str)]
+    others += [factor * array for factor in (0, -1, np.nan)]
     np.save(file := io.BytesIO(), rng.choice(others))
     return {name: file.getvalue()}
 

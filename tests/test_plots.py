@@ -73,12 +73,37 @@ def test_the_copula_is_that_of_the_named_pair_beside_a_nominal_column(model):
 def test_profiles_are_standardised_means_and_shares(model):
     rows = X.assign(debt=X.debt.where(X.debt > 3, 0))
     scores, shares = panels(plots.plot_profiles, model, rows, columns=["age", "debt", "ward"])
-    assert [text.get_text() for text in shares.get_xticklabels()] == ["debt>0", "ward=out"]
+    assert [text.get_text() for text in shares.get_xticklabels()] == ["debt > 0", "ward = out"]
     standard = (X.age - X.age.mean()) / X.age.std()
     for j, own in rows.groupby(GROUPS):
         assert scores.lines[j].get_ydata()[0] == pytest.approx(standard[own.index].mean(), abs=0.05)
         expected = [np.mean(own.debt > 0), np.mean(own.ward.dropna() == "out")]
         assert shares.lines[j].get_ydata() == pytest.approx(expected, abs=0.04)
+
+
+def test_the_shares_drawn_are_those_of_the_summary():
+    own = np.random.default_rng(1)
+    mark = 1 + own.binomial(3, 0.4 + 0.2 * GROUPS)
+    rows = X[["ward", "age"]].assign(mark=mark)
+    model = fit(rows)
+    _, items, ratings = panels(plots.plot_profiles, model, rows)
+    summary = model.summary()
+    np.testing.assert_allclose([line.get_ydata()[0] for line in items.lines], summary["ward = out"])
+    heights = [bar.get_height() for bar in ratings.patches]
+    np.testing.assert_allclose(heights, summary.filter(like="mark =").to_numpy().ravel())
+
+
+@pytest.mark.parametrize("n", [30, 300])
+def test_one_wild_value_flattens_nothing(model, n):
+    clean = X[:n]
+    wild = clean.assign(age=clean.age.mask(clean.index == 5, 4e4))
+    before, after = (
+        panels(plots.plot_profiles, model, rows, columns=["age"])[0].lines[0].get_ydata()
+        for rows in (clean, wild)
+    )
+    assert before < -0.5 and after == pytest.approx(before, abs=0.1)
+    (ax,) = panels(plots.plot_marginals, model, wild, columns=["age"])
+    assert ax.get_xscale() == "linear" and ax.get_xlim()[1] < 100
 
 
 def test_a_skewed_count_has_plain_ticks_and_bars_as_tall_as_its_curve():

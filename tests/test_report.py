@@ -86,7 +86,7 @@ def test_profiles_agree_with_the_weighted_rows_of_the_output(written):
     page, out = written
     repeated = out.loc[out.index.repeat(out.w)]
     for j, own in [*repeated.groupby("cluster"), (2, repeated)]:
-        assert page.row("out")[j] == f"{(own.ward == 'out').mean():.0%}"
+        assert page.row("ward = out")[j] == f"{(own.ward == 'out').mean():.0%}"
         median, *_, mean = page.row(f"size{MARKUP}")[j].split()
         assert float(median) == own[f"size{MARKUP}"].quantile(0.5, interpolation="lower")
         assert float(mean) == pytest.approx(own[f"size{MARKUP}"].mean(), 1e-3)
@@ -115,8 +115,19 @@ def test_the_page_flags_a_misfit_and_tells_of_zeros(tmp_path, monkeypatch):
 def test_the_page_has_the_choice_the_unusual_rows_the_intervals_and_the_warnings(written):
     page, out = written
     assert {"BIC", "separation"} < set(page.row("clusters")) and page.row("column") == ["relevance"]
-    assert out.unusual[40] and page.row("42")[2:4] == ["yes", "1000"]
+    assert out.unusual[40] and page.row("42")[2:4] == [f"size{MARKUP}", "1000"]
     assert " to " in page.row("weight")[0] and "Warning: The largest number" in page.text
+
+
+def test_ratings_show_their_levels_and_many_levels_are_pooled(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    towns = np.repeat([f"town {k}" for k in range(15)], [12] * 12 + [2] * 3)
+    rows = FRAME[["cost"]].assign(mark=np.repeat([1, 2, 5], [15, 45, 90]), town=towns)
+    rows.sample(frac=1, random_state=0).to_csv("data.csv", index=False)
+    assert cli.main("fit data.csv -m 1 --categories town -o out.csv --report a.html".split()) == 0
+    page = Page(Path("a.html").read_text("utf-8"))
+    assert [page.row(level)[0] for level in "125"] == ["10%", "30%", "60%"]
+    assert page.row("mark")[0] == "mean 3.7" and page.row("(3 others)")[0] == "4%"
 
 
 def test_a_failed_report_leaves_no_file(tmp_path, monkeypatch):
@@ -160,5 +171,5 @@ def test_no_cell_of_a_column_that_was_not_clustered_leaves_the_table(tmp_path, m
     with zipfile.ZipFile("model") as model:
         stored = b"".join(map(model.read, model.namelist())).decode("latin-1")
     text = Page(Path("page.html").read_text("utf-8")).text
-    assert "least typical" in text and "7654" not in text
+    assert "Unusual rows" in text and "7654" not in text
     assert "Secret" not in text + stored + Path("plot.svg").read_text("utf-8")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/cli/report.ipynb #82e85706
+# %% ../../nbs/inside/cli/report.ipynb #87646caa
 import base64
 import io
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -22,15 +22,19 @@ from ..checking import check_fit, fit_table
 from .tables.columns import Reason, find_codes, numbers
 from .tables.layout import name_lines
 from .tables.rows import Rows, categories
-from ..inputs.checks import weighted_quantiles
+from ..criteria import DISTINCT, SURE, can_be_told_apart
+from ..inputs.checks import row_weights
 from ..inputs.coding import FEW_LEVELS
-from ..model.explain import means, relevance, zero_heavy
+from ..inputs.jobs import CannotFit
+from ..model.explain import Profile, profiles, relevance
+from ..model.odd import FENCE, MOST_REFERENCE, distances
+from ..model.path import FEWEST_ROWS
 from ..model.typicality import typicality
 from ..outcomes import compare_outcomes
 from ..resampling import Bootstrap
 from ..selection import Selection
 
-# %% ../../nbs/inside/cli/report.ipynb #8c0bd6e4
+# %% ../../nbs/inside/cli/report.ipynb #74e69977
 _UNUSUAL = 0.001
 
 
@@ -40,6 +44,7 @@ class Findings:
     model: BaseMixture
     selection: Selection | None = None
     bootstrap: Bootstrap | None = None
+    are_new: bool = False  # whether the model was fitted to other rows
 
     @cached_property
     def X(self) -> pd.DataFrame | np.ndarray:
@@ -48,16 +53,36 @@ class Findings:
         return self.rows.X.set_axis(names, axis=1) if names else self.rows.X.to_numpy()
 
     @cached_property
+    def coded(self) -> np.ndarray:
+        return read_rows(self.model, self.X)
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        weights = row_weights(self.rows.weights, len(self.coded))
+        return profiles(mixture_of(self.model), self.coded, weights)
+
+    def _unusual(self) -> dict[str, np.ndarray]:
+        mixture = mixture_of(self.model)
+        reference = self.coded
+        if self.are_new:
+            reference, _ = mixture.sample(MOST_REFERENCE, np.random.default_rng(0))
+        cells = distances(mixture.schema, self.coded, reference)
+        is_odd = cells.max(axis=1) > FENCE
+        typical = typicality(mixture, self.coded)
+        return {
+            "unusual": is_odd | (typical < _UNUSUAL),
+            "typicality": typical,
+            "unusual_column": np.where(is_odd, self.rows.X.columns[cells.argmax(axis=1)], ""),
+        }
+
+    @cached_property
     def added(self) -> pd.DataFrame:
         "The new columns of the output."
-        mixture = mixture_of(self.model)
-        coded = read_rows(self.model, self.X)
-        posteriors = mixture.posteriors(coded)
+        probabilities = mixture_of(self.model).probabilities(self.coded)
         lines = self.rows.X.index
-        added = pd.DataFrame(posteriors, lines).add_prefix("probability_")
-        added.insert(0, "cluster", posteriors.argmax(axis=1))
-        typical = typicality(mixture, coded)
-        added = added.assign(unusual=typical < _UNUSUAL, typicality=typical)
+        added = pd.DataFrame(probabilities, lines).add_prefix("probability_")
+        added.insert(0, "cluster", probabilities.argmax(axis=1))
+        added = added.assign(**self._unusual())
         if self.bootstrap is None:
             return added
         added["stability"] = self.bootstrap.stability
@@ -70,7 +95,7 @@ class Findings:
 
         return drawings(self.model, self.X, self.selection, self.bootstrap, self.rows.weights)
 
-# %% ../../nbs/inside/cli/report.ipynb #3b0573ed
+# %% ../../nbs/inside/cli/report.ipynb #e24d1a82
 def _number(x: float) -> str:
     return f"{x:.0f}" if 1e4 <= abs(x) < 1e15 else f"{x:.4g}"
 
@@ -79,30 +104,57 @@ def _text(cell: object) -> str:
     return _number(cell) if isinstance(cell, float) else str(cell)
 
 
-_WORDS = {
-    "n_components": "clusters",
-    "log_likelihood": "log-likelihood",
-    "n_parameters": "parameters",
-    "aic": "AIC",
-    "bic": "BIC",
-    "icl": "ICL",
-    "entropy": "entropy",
-    "strict_aic": "strict AIC",
-    "separation": "separation",
-    "smallest": "smallest",
+_WORDS = {  # for each figure, its name and its format
+    "log_likelihood": ("log-likelihood", ".1f"),
+    "n_parameters": ("parameters", ".0f"),
+    "aic": ("AIC", ".1f"),
+    "best_bic": ("BIC", ".1f"),
+    "shape": ("shapes", ""),
+    "separation": ("separation", ".2f"),
+    "entropy": ("entropy", ".2f"),
+    "smallest": ("smallest cluster", ",.0f"),
 }
-_FORMS = {"clusters": "{:.0f}", "smallest": "{:.0f}", "entropy": "{:.2f}"}
+_TOLD_APART = (
+    f"Clusters can be told apart if their separation is above {DISTINCT:.2f} and each has "
+    f"{FEWEST_ROWS} rows.\nFor a split in two, an entropy above {SURE:.2f} will do in place of "
+    "the separation."
+)
 
 
 def _candidates(selection: Selection) -> pd.DataFrame:
-    table = (
-        selection.table.dropna(subset="smallest").reset_index()[[*_WORDS]].rename(columns=_WORDS)
-    )
-    return table.apply(lambda x: x.map(_FORMS.get(x.name, "{:.1f}").format)).replace("nan", "")
+    table = selection.table.dropna(subset="best_bic")
+    has_shapes = table["shape"].count()
+    shown = table[list(_WORDS)].dropna(axis=1, how="all")
+    found = pd.DataFrame({"clusters": table.index}, table.index)
+    for figure in shown.loc[:, "best_bic":] if has_shapes else shown:
+        name, form = _WORDS[figure]
+        found[name] = [format(x, form) if pd.notna(x) else "" for x in table[figure]]
+    if has_shapes:
+        found["told apart"] = np.where(can_be_told_apart(table), "yes", "no")
+        found.loc[table.index == 1, ["shapes", "entropy", "told apart"]] = ""
+    return found
 
 
 def _notes(selection: Selection) -> list[str]:
-    return [f"m = {m}: {note}" for m, note in selection.table.note.items() if note]
+    return [f"With {_clusters(m)}: {note}" for m, note in selection.table.note.items() if note]
+
+
+def _clusters(m: int) -> str:
+    return f"{m} cluster{'s' * (m > 1)}"
+
+
+def _summary(found: Findings) -> pd.DataFrame:
+    "The clusters' sizes and profiles, as text."
+    summary = found.model.summary()
+    lines = {"size": summary["size"].map(str), "weight": summary.weight.map("{:.3f}".format)}
+    for profile in found.profiles:
+        low, median, high = profile.quartiles
+        figures = {} if profile.levels else {"median": median, "IQR": high - low}
+        figures |= {"mean": profile.mean} if profile.is_number else {}
+        texts = {part: [*map(_number, x)] for part, x in figures.items()}
+        texts |= {part: [*map("{:.3f}".format, x)] for part, x in profile.shares.items()}
+        lines |= {f"{profile.name} {part}": own[:-1] for part, own in texts.items()}
+    return pd.DataFrame(lines).T
 
 
 def _with_ends(table: pd.DataFrame, form: Callable = _number) -> pd.Series:
@@ -125,20 +177,31 @@ def fit_lines(found: Findings) -> list[str]:
     "The choice of the number of clusters, what they are, and how sure that is."
     lines = ["To read the file otherwise, see --columns, --categories and --keep-codes"]
     if selection := found.selection:
-        table = _candidates(selection).to_string(index=False)
-        lines += ["", table, *_notes(selection), selection.verdict]
-    summary = found.model.summary().T.map(lambda x: f"{x:.5g}" if isinstance(x, float) else x)
-    lines += ["", summary.to_string()]
+        table = _candidates(selection)
+        lines += ["", selection.verdict, "", table.to_string(index=False), *_notes(selection)]
+        lines += [_TOLD_APART] if "told apart" in table else []
+    lines += ["", _summary(found).to_string()]
+    copulas = found.model.summary().filter(["family", "tau", "strongest pair", "strongest tau"])
+    if len(mixture_of(found.model).schema.ordered) > 1:
+        text = copulas.round(2).reset_index().to_string(index=False)
+        lines += ["", "Dependence within each cluster (tau is a rank correlation):", text]
     if bootstrap := found.bootstrap:
         lines += ["", f"{_resamples(bootstrap)}:", _intervals(bootstrap).to_string()]
-    if len(unusual := found.added.index[found.added["unusual"]]):
-        lines += ["", f"Unusual: {name_lines(unusual)}"]
-    return lines
+    return lines + _unusual_lines(found)
+
+
+def _unusual_lines(found: Findings) -> list[str]:
+    unusual = found.added[found.added["unusual"]]
+    lines = [
+        f"Unusual {f'in {name}' if name else 'as a whole'}: {name_lines(own.index)}"
+        for name, own in unusual.groupby("unusual_column")
+    ]
+    return ["", *lines] if lines else []
 
 
 def predict_lines(found: Findings) -> list[str]:
     counts = found.added.groupby("cluster")["unusual"].agg(rows="size", unusual="sum")
-    return ["", counts.T.to_string()]
+    return ["", counts.T.to_string(), *_unusual_lines(found)]
 
 # %% ../../nbs/inside/cli/report.ipynb #99472e04
 class _Markup(str):
@@ -168,14 +231,31 @@ def _share(share: float) -> _Markup:
     bar = f"background: linear-gradient(to right, #cfe3f3 {share:.1%}, transparent 0)"
     return _tag("td", f"{share:.0%}", style=bar)
 
-# %% ../../nbs/inside/cli/report.ipynb #37cca60f
-def _quartiles(x: pd.Series, weights: pd.Series) -> _Markup:
-    if not len(x):
+# %% ../../nbs/inside/cli/report.ipynb #2a4477d9
+def _figures(profile: Profile, j: int) -> _Markup:
+    "The cell of a measurement or a rating, in cluster j."
+    if np.isnan(profile.mean[j]) or not profile.is_number:
         return _tag("td")
-    found = weighted_quantiles(x, weights, [0.25, 0.5, 0.75])
-    low, median, high = map(_number, found)
-    mean = _tag("span", f"mean {_number(np.average(x, weights=weights))}")
-    return _tag("td", f"{median} ", _tag("small", f"({low} to {high}) ", mean))
+    mean = f"mean {_number(profile.mean[j])}"
+    if profile.levels:
+        return _tag("td", mean)
+    low, median, high = map(_number, profile.quartiles[:, j])
+    return _tag("td", f"{median} ", _tag("small", f"({low} to {high}) ", _tag("span", mean)))
+
+
+def _profile(profile: Profile, missing: int) -> Iterator[list]:
+    "The rows of the table for one column."
+    title = _tag("b", profile.name)
+    note = f" ({missing:,} missing)" if missing else ""
+    is_item = 0 < len(profile.levels) <= 2
+    if not is_item:
+        yield [_tag("span", title, note), *(_figures(profile, j) for j in range(len(profile.mean)))]
+    for part, shares in profile.shares.items():
+        level = "above 0" if part == "> 0" else part.removeprefix("= ")
+        yield [_tag("span", title, f" {part}", note) if is_item else level, *map(_share, shares)]
+
+# %% ../../nbs/inside/cli/report.ipynb #bbbbfdef
+_SURE = 0.8  # a row with no probability this high is in doubt
 
 
 def _common(x: pd.Series, scale: Collection[str]) -> pd.Series:
@@ -186,28 +266,6 @@ def _common(x: pd.Series, scale: Collection[str]) -> pd.Series:
     others = f"({x.nunique() - len(common):,} others)"
     pooled = x.where(x.isin(common) | x.isna(), others)
     return pooled.astype(pd.CategoricalDtype(levels + [others] * (x.nunique() > len(common)), True))
-
-
-def _profile(found: Findings, name: str, x: pd.Series) -> Iterator[list]:
-    "The rows of the table for one column."
-    given = found.rows.weights
-    labels = found.added["cluster"]
-    weights = pd.Series(1.0 if given is None else given, x.index).where(x.notna(), 0)
-    groups = [(weights > 0) & (labels == j) for j in range(len(found.model.weights_))]
-    groups.append(weights > 0)
-    title = _tag("span", _tag("b", name), f" ({x.isna().sum():,} missing)" * int(x.hasnans))
-    if x.dtype == float and x.nunique() > 2:
-        yield [title, *(_quartiles(x[own], weights[own]) for own in groups)]
-        events = {"above 0": x > 0} if zero_heavy(x, weights) else {}
-    else:
-        yield [title, *[""] * len(groups)]
-        scale = found.rows.levels.get(found.rows.table.names.index(name), ())
-        events = dict(pd.get_dummies(_common(x.astype(object).map(_text, "ignore"), scale)).items())
-    assigned = np.transpose([weights * own for own in groups])
-    yield from ([level, *map(_share, means(hits, assigned))] for level, hits in events.items())
-
-# %% ../../nbs/inside/cli/report.ipynb #6eb769ce
-_SURE = 0.8  # a row with no probability this high is in doubt
 
 
 def _described(rows: Rows, k: int) -> pd.Series:
@@ -223,7 +281,7 @@ def _described(rows: Rows, k: int) -> pd.Series:
     return _common(levels.loc[rows.X.index], scale)
 
 
-def _clusters(found: Findings, ranking: pd.Series) -> Iterator[_Markup]:
+def _what_they_are(found: Findings, ranking: pd.Series) -> Iterator[_Markup]:
     m = len(found.model.weights_)
     labels = found.added["cluster"]
     in_doubt = found.added.filter(regex="^probability_").max(axis=1) < _SURE
@@ -231,15 +289,16 @@ def _clusters(found: Findings, ranking: pd.Series) -> Iterator[_Markup]:
     for title, own in ("rows assigned", labels), ("of them in doubt", labels[in_doubt]):
         sizes = [*np.bincount(own, minlength=m), len(own)]
         rows.append([_tag("b", title), *(f"{size:,}" for size in sizes)])
-    rows += [row for name in ranking.index for row in _profile(found, name, found.rows.X[name])]
+    missing = np.isnan(found.coded).sum(axis=0)
+    rows += [row for k in ranking.index for row in _profile(found.profiles[k], missing[k])]
     yield _tag("h2", "What the clusters are like")
     yield _figure(found, "profiles")
     yield _tag(
         "p",
-        "The model's share divides each row among the clusters by its probabilities. The rest of "
-        "the table describes the rows assigned, each to its most probable cluster. A row is in "
-        f"doubt if that probability is under {_SURE}. A measurement shows its median, and in "
-        "brackets the range of the middle half of the rows. Columns are in order of relevance.",
+        "Each row is assigned to its most probable cluster, and is in doubt if that probability "
+        f"is under {_SURE}. In all the other figures, a row is divided among the clusters by its "
+        "probabilities. A measurement shows its median, and in brackets the range of its middle "
+        "half. The columns that tell the clusters apart best come first.",
     )
     yield _table(["", *(f"cluster {j}" for j in range(m)), "all"], rows)
 
@@ -250,11 +309,16 @@ def _outcomes(found: Findings) -> Iterator[_Markup]:
     Y = pd.DataFrame({rows.table.names[k]: _described(rows, k) for k in asked})
     if not Y.notna().any(axis=None):
         return
-    compared = compare_outcomes(found.model, found.X, Y, sample_weight=rows.weights)
+    yield _tag("h3", "Columns that were not used to find them")
+    try:
+        compared = compare_outcomes(found.model, found.X, Y, sample_weight=rows.weights)
+    except CannotFit as refusal:
+        yield _tag("p", refusal)
+        return
+    compared = compared[["estimate", "low", "high"]]
     is_mean = compared.index.isin(Y, level="column")
     cells = _with_ends(compared).where(is_mean, _with_ends(compared, "{:.0%}".format))
     table = cells.unstack("cluster", sort=False).add_prefix("cluster ")
-    yield _tag("h3", "Columns that were not used to find them")
     yield _tag(
         "p",
         "The mean of a number, or the share of a level, with a 95% interval. They are "
@@ -262,19 +326,19 @@ def _outcomes(found: Findings) -> Iterator[_Markup]:
     )
     yield _table(["", *table], table.itertuples())
 
-# %% ../../nbs/inside/cli/report.ipynb #6fce3dfa
+# %% ../../nbs/inside/cli/report.ipynb #c9fb5f37
 _CAPTIONS = {
-    "selection": "Each criterion weighs the fit against the number of parameters. Separation is "
-    "the distance between the nearest two clusters, in standard deviations. A fit with a cluster "
-    "too small to judge has neither a strict AIC nor a separation.",
-    "profiles": "Each cluster's means, in standard deviations from the mean of all rows, and its "
-    "shares. A row counts in every cluster, by its probability times any weight that it has.",
+    "selection": "The table's figures, with the chosen number marked.",
+    "profiles": "Each cluster's means, in standard deviations from the mean of all rows. They "
+    "leave out the values listed under Unusual rows, which the table below includes. Categories "
+    "and ratings show their shares; in a bar, a darker part is a higher level.",
     "clusters": "The rows, by cluster. Contours enclose 50% and 90% of a cluster. Rows that share "
     "a level are scattered a little, so that they can be seen.",
     "marginals": "Each column alone. The model's curves and dashes should follow the shaded rows. "
-    "A heap at one end stands above its curve.",
+    "A value that many rows share stands above its curve.",
     "copulas": "The ranks within each cluster, for a pair of columns. If the model fits, about "
-    "half lie inside the inner contour and nine in ten inside the outer.",
+    "half lie inside the inner contour and nine in ten inside the outer. The title names "
+    "the kind of dependence, and τ is its rank correlation.",
 }
 
 
@@ -289,50 +353,68 @@ def _figure(found: Findings, name: str) -> _Markup:
     return _tag("figure", _tag("img", src=source, alt=name), _tag("figcaption", caption))
 
 
+_TERMS = {
+    "BIC": "weighs how well the clusters fit against the number of parameters that describe them. "
+    "Lower is better, and a difference of 10 is strong evidence.",
+    "shapes": "says which fit gave that BIC: one in which each cluster has its own shape (free), "
+    "or one in which they differ only in where they lie (shared).",
+    "separation": "is the distance between the nearest two clusters, in standard deviations. "
+    f"The two halves of one flat cloud stand {DISTINCT:.2f} apart.",
+    "entropy": "is 1 if every row is sure of its cluster, and 0 if none has any preference.",
+}
+
+
 def _choice(found: Findings) -> Iterator[_Markup]:
-    yield _tag("h2", "How many clusters")
     if not (selection := found.selection):
-        yield _tag("p", f"The number, {len(found.model.weights_)}, was given. No other was tried.")
         return
-    yield _tag("ul", *(_tag("li", line) for line in selection.verdict.splitlines()))
     table = _candidates(selection)
+    terms = [_tag("li", _tag("b", name), f" {_TERMS[name]}") for name in table if name in _TERMS]
+    yield _tag("h2", "How many clusters")
     yield _table(table, table.to_numpy())
+    yield _tag("ul", *terms)
+    if "told apart" in table:
+        yield _tag("p", _TOLD_APART)
     yield from (_tag("p", note) for note in _notes(selection))
     yield _figure(found, "selection")
 
 
-def _ranking(ranking: pd.Series) -> Iterator[_Markup]:
+def _ranking(found: Findings, ranking: pd.Series) -> Iterator[_Markup]:
     yield _tag("h2", "Which columns matter")
     yield _tag(
         "p",
         "Relevance is the share of the doubt about a row's cluster that one column removes alone. "
         "Columns that repeat each other can all score highly.",
     )
-    yield _table(["column", "relevance"], zip(ranking.index, map(_share, ranking)))
+    yield _table(
+        ["column", "relevance"], zip(found.rows.X.columns[ranking.index], map(_share, ranking))
+    )
 
-# %% ../../nbs/inside/cli/report.ipynb #2811b2e7
-_SHAPE = "Look for a heap, such as a code for missing, or try more clusters."
+# %% ../../nbs/inside/cli/report.ipynb #acae6109
+_SHAPE = "Look for a value that many rows share, such as a code for missing, or try more clusters."
 _TAILS = "Try --copula auto, --copula vine if the pairs differ, or more clusters."
 _PAIR = "Try more clusters, or exclude one column if the two say the same."
-_REMEDIES = {"tau": _PAIR, "joint low": _TAILS, "joint high": _TAILS}
+_FIGURES = {figure: name for figure, (name, _) in _WORDS.items()} | {"bic": "BIC"}
+_REMEDIES = {"rank correlation": _PAIR, "joint low": _TAILS, "joint high": _TAILS}
 
 
 def _fit(found: Findings) -> Iterator[_Markup]:
     table = fit_table(found.model, found.X, sample_weight=found.rows.weights)
     checks = check_fit(found.model, found.X, sample_weight=found.rows.weights)
-    table.index = table.rename(_WORDS).index.str.replace("_posterior_", " posterior, cluster ")
+    table.index = table.rename(_FIGURES).index.str.replace("_posterior_", " probability, cluster ")
     yield _tag("h2", "How well the model fits")
     yield _table(["figure", "value"], table.map("{:,.2f}".format).items())
     yield _tag(
         "p",
-        "The entropy is 1 if every row is sure of its cluster. A mean posterior is the mean "
-        "probability of a cluster among its assigned rows. Our log-likelihood, AIC and BIC "
-        "use a smoothed density, and cannot be compared with another program's.",
+        "The entropy is 1 if every row is sure of its cluster. A cluster's mean probability is "
+        "that of the rows assigned to it. The log-likelihood, AIC and BIC use a smoothed density, "
+        "and cannot be compared with another program's. The BIC that chooses the number of "
+        "clusters differs from this one: it adds the fit's penalties, and may use a shared shape.",
     )
     yield _tag(
         "p",
-        "The data were set beside rows drawn from the model: quantiles, shares, Kendall's tau, and "
-        "the share of rows that are among the lowest or highest 5% in several columns at once. "
+        "The data were set beside rows drawn from the model: quantiles, shares, rank correlations, "
+        "and the share of rows that are among the lowest 5% (joint low) or the highest (joint "
+        "high) in several columns at once. "
         f"Flagged: {checks.flag.sum():,} of {len(checks):,} checks. A true model seldom has any.",
     )
     flagged = checks[checks.flag].drop(columns="flag").reset_index()[:_MOST_ROWS]
@@ -340,29 +422,35 @@ def _fit(found: Findings) -> Iterator[_Markup]:
         yield _table(["check", "columns", "data", "model, from", "to"], own.to_numpy())
         yield _tag("p", remedy)
 
-# %% ../../nbs/inside/cli/report.ipynb #b7ec11f7
-_FEWEST_ROWS = 5  # in the table of unusual rows
-_MOST_ROWS = 100  # there, and in the table of flags
+# %% ../../nbs/inside/cli/report.ipynb #0e8e3847
+_MOST_ROWS = 100  # in the tables of flags and of unusual rows
 _STABLE = 0.9
 
 
+def _unusual_row(found: Findings, line: int) -> list:
+    row = found.added.loc[line]
+    start = [line, row.cluster, f"{row.typicality:.4f}"]
+    if not (name := row.unusual_column):
+        return [*start, "no single column", "", ""]
+    median = found.profiles[found.rows.X.columns.get_loc(name)].quartiles[1, row.cluster]
+    return [*start, name, f"{found.rows.X.at[line, name]:.10g}", median]
+
+
 def _unusual(found: Findings) -> Iterator[_Markup]:
-    count = found.added["unusual"].sum()
-    least = found.added.nsmallest(np.clip(count, _FEWEST_ROWS, _MOST_ROWS), "typicality")
-    cells = found.rows.X.loc[least.index].astype(object)
-    rows = [
-        [line, row.cluster, f"{row.typicality:.4f}", "yes" if row.unusual else "no", *values]
-        for (line, row), values in zip(least.iterrows(), cells.where(cells.notna(), "").to_numpy())
-    ]
+    unusual = found.added[found.added["unusual"]].sort_values("typicality", kind="stable")
     yield _tag("h2", "Unusual rows")
     yield _tag(
         "p",
-        "A row's typicality is the share of the model's own rows that are less likely. A row is "
-        f"unusual if that is under {_UNUSUAL}. Unusual rows: {count:,} of {len(found.added):,}, "
-        f"where chance would give {_UNUSUAL * len(found.added):,.1f}. These are the {len(least)} "
-        "least typical, with their lines in the file.",
+        f"Unusual rows: {len(unusual):,} of {len(found.added):,}. A row is unusual if one of its "
+        "values is far from those of the rows most like it, as after a typing error, or if its "
+        f"typicality is under {_UNUSUAL}. Typicality is the share of rows that the model finds "
+        "less likely than this one. Unusual rows were clustered like any others."
+        + f" These are the {_MOST_ROWS} least typical."
+        * (len(unusual) > _MOST_ROWS),
     )
-    yield _table(["line", "cluster", "typicality", "unusual", *cells], rows)
+    if len(unusual):
+        head = ["line in the file", "cluster", "typicality", "column", "value", "cluster's median"]
+        yield _table(head, (_unusual_row(found, line) for line in unusual.index[:_MOST_ROWS]))
 
 
 def _certainty(found: Findings) -> Iterator[_Markup]:
@@ -386,7 +474,8 @@ def _certainty(found: Findings) -> Iterator[_Markup]:
         each = _table(["", *table], table[pairs].itertuples())
         yield _tag("details", _tag("summary", "The tau of each pair"), each)
 
-# %% ../../nbs/inside/cli/report.ipynb #f722ad7b
+# %% ../../nbs/inside/cli/report.ipynb #59b44e3c
+_GIVEN = "The number of clusters was given. No other was tried."
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white }
@@ -409,18 +498,19 @@ figcaption, footer { color: #555; font-size: 13px }
 """
 
 
-def page(found: Findings, file_name: str, warnings: Iterable[str]) -> bytes:
+def page(found: Findings, file_name: str, warnings: Iterable[str], settings: str) -> bytes:
     "The report, as one file of HTML."
     model = found.model
     m = len(model.weights_)
-    title = f"{m} cluster{'s' * (m > 1)} in {file_name}"
-    relevances = relevance(mixture_of(model), read_rows(model, found.X))
+    title = f"{_clusters(m)} in {file_name}"
+    verdict = found.selection.verdict if found.selection else _GIVEN
+    relevances = relevance(mixture_of(model), found.coded).reset_index(drop=True)
     ranking = relevances.sort_values(ascending=False, kind="stable")
     figures = [name for name in ("clusters", "marginals", "copulas") if name in found.drawings]
     sections = [
-        *_clusters(found, ranking),
+        *_what_they_are(found, ranking),
         *_outcomes(found),
-        *(_ranking(ranking) if m > 1 else []),
+        *(_ranking(found, ranking) if m > 1 else []),
         *_choice(found),
         *_fit(found),
         *(_figure(found, name) for name in figures),
@@ -428,6 +518,7 @@ def page(found: Findings, file_name: str, warnings: Iterable[str]) -> bytes:
         *_certainty(found),
     ]
     facts = [*found.rows.account, *(f"Warning: {warning}" for warning in warnings)]
+    facts.append(f"Unusual rows: {found.added['unusual'].sum():,}")
     if found.rows.weights is not None:
         facts.append("Sizes, relevance, histograms and dots count a row once, whatever its weight.")
     head = [
@@ -439,9 +530,10 @@ def page(found: Findings, file_name: str, warnings: Iterable[str]) -> bytes:
     ]
     body = [
         _tag("h1", title),
+        _tag("p", verdict),
         _tag("ul", *(_tag("li", fact) for fact in facts)),
         *sections,
-        _tag("footer", f"Made by copmix {copmix.__version__} with {model!r}"),
+        _tag("footer", f"Made by copmix {copmix.__version__} with {settings}"),
     ]
     html = _tag("html", _tag("head", *head), _tag("body", *body), lang="en")
     return f"<!DOCTYPE html>\n{html}\n".encode(errors="replace")

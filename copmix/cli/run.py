@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/cli/run.ipynb #39466977
+# %% ../../nbs/inside/cli/run.ipynb #85eaeb60
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -17,7 +17,6 @@ from sklearn.utils import get_tags
 
 import copmix
 from ..base import BaseMixture, mixture_of, new_rows
-from . import AUTO
 from .report import Findings, fit_lines, page, predict_lines
 from copmix.cli.tables.columns import (
     Reason,
@@ -117,10 +116,7 @@ def _deciders(X: pd.DataFrame, labels: np.ndarray) -> pd.Index:
     is_alone = _apart(X, labels, 0.25).sum(axis=2) == 1
     return X.columns[_apart(X, labels, 0.05)[is_alone].any(axis=0)]
 
-# %% ../../nbs/inside/cli/run.ipynb #e3a80886
-_WIDER = range(1, 25)
-
-
+# %% ../../nbs/inside/cli/run.ipynb #487b40d7
 def _check_doubts(rows: Rows, labels: np.ndarray) -> None:
     for name in _deciders(rows.X, labels):
         k = rows.table.names.index(name)
@@ -131,14 +127,12 @@ def _check_doubts(rows: Rows, labels: np.ndarray) -> None:
             )
 
 
-def _select(rows: Rows, model: copmix.CopulaMixture, counts: range, work: dict) -> Selection:
+def _select(rows: Rows, model: copmix.CopulaMixture, counts: range | None, work: dict) -> Selection:
     selection = copmix.select_components(
-        rows.X, counts, estimator=model, cv=0, sample_weight=rows.weights, **work
+        rows.X, counts, estimator=model, sample_weight=rows.weights, **work
     )
-    if selection.n_components == counts[-1]:
-        if counts is AUTO:
-            return _select(rows, model, _WIDER, work)
-        warn("The largest number tried was chosen. Try a wider range with -m.")
+    if counts and selection.n_components == counts[-1]:
+        warn("The largest number tried was chosen. Try a wider range, or -m auto.")
     return selection
 
 
@@ -147,9 +141,12 @@ def _fit(args: Namespace, rows: Rows) -> Findings:
     shared = {"random_state": args.seed} | ({"copula": args.copula} if args.copula else {})
     kinds = dict.fromkeys(rows.X.select_dtypes(exclude=[float, "category"]), "nominal")
     bounds = _checked_bounds(args, rows)
-    model = copmix.CopulaMixture(args.m[0], kinds=kinds or None, bounds=bounds or None, **shared)
-    selection = _select(rows, model, args.m, work) if len(args.m) > 1 else None
-    if selection:
+    model = copmix.CopulaMixture(kinds=kinds or None, bounds=bounds or None, **shared)
+    selection = None
+    if args.m and len(args.m) == 1:
+        model.set_params(n_components=args.m[0])
+    else:
+        selection = _select(rows, model, args.m, work)
         model = selection.best_model
     if args.method == "mm":
         model = copmix.MMCopulaMixture(model.n_components, verbose=work["verbose"], **shared)
@@ -161,9 +158,9 @@ def _fit(args: Namespace, rows: Rows) -> Findings:
     bootstrap = copmix.bootstrap(model, rows.X, args.bootstrap, **work) if args.bootstrap else None
     return Findings(rows, model, selection, bootstrap)
 
-# %% ../../nbs/inside/cli/run.ipynb #375aa6de
+# %% ../../nbs/inside/cli/run.ipynb #3d2e4f44
 def _predict(args: Namespace, rows: Rows, model: BaseMixture) -> Findings:
-    found = Findings(rows, model)
+    found = Findings(rows, model, are_new=True)
     unusual = found.added["unusual"]
     for name, x in rows.X.select_dtypes(float).items():
         codes = [code for code in find_codes(x.to_numpy())[0] if unusual[x == code].all()]
@@ -176,7 +173,7 @@ def _predict(args: Namespace, rows: Rows, model: BaseMixture) -> Findings:
         warn("Most rows are unusual. Are the columns and units those of the fit?")
     return found
 
-# %% ../../nbs/inside/cli/run.ipynb #44f156d3
+# %% ../../nbs/inside/cli/run.ipynb #b9b67569
 def _write(args: Namespace, found: Findings, warned: list[str]) -> None:
     with ExitStack() as files:
         if args.save:
@@ -194,7 +191,10 @@ def _write(args: Namespace, found: Findings, warned: list[str]) -> None:
             file = files.enter_context(atomic(args.plot))
             write_figure(stack(*found.drawings.values()), file, args.plot.suffix[1:])
         if args.report:
-            files.enter_context(atomic(args.report)).write(page(found, args.data.name, warned))
+            copula = found.model.get_params()["copula"]
+            settings = f"--method {args.method} --copula {copula} --seed {args.seed}"
+            html = page(found, args.data.name, warned, settings)
+            files.enter_context(atomic(args.report)).write(html)
         file = files.enter_context(atomic(args.output))
         if args.output.suffix.lower() == ".xlsx":
             measured = list(found.rows.X.select_dtypes(float))

@@ -37,7 +37,7 @@ def means(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
     total = ~np.isnan(x) @ weights
     return np.nan_to_num(x) @ weights / np.where(total > 0, total, np.nan)
 
-# %% ../../nbs/inside/model/explain.ipynb #3f35ae53
+# %% ../../nbs/inside/model/explain.ipynb #8457f5bd
 _QUARTILES = np.array([0.25, 0.5, 0.75]) - 1e-12  # a share of exactly a half reaches the median
 
 
@@ -54,11 +54,18 @@ class Profile(NamedTuple):
 
     @property
     def shares(self) -> dict[str, np.ndarray]:
-        "Those that are worth a line, by name. Of two levels, the second tells all."
+        "Those that are worth a line, under the rest of their names: '= yes' or '> 0'."
         if not self.levels and self.above_zero is not None:
-            return {f"{self.name} > 0": self.above_zero}
-        shown = list(self.levels)[len(self.levels) == 2 :]
-        return {f"{self.name} = {level}": self.levels[level] for level in shown}
+            return {"> 0": self.above_zero}
+        shares = {f"= {level}": share for level, share in self.levels.items()}
+        if len(shares) == 2:  # the second tells all
+            return dict([shares.popitem()])
+        rare = sorted(shares, key=lambda part: -shares[part][-1])[FEW_LEVELS:]
+        if len(rare) > 1:
+            shares[f"= ({len(rare):,} others)"] = np.sum(
+                [shares.pop(part) for part in rare], axis=0
+            )
+        return shares
 
 
 def _profile(name: str, x: np.ndarray, levels: np.ndarray | None, masses: np.ndarray) -> Profile:
@@ -93,7 +100,7 @@ def profiles(mixture: Mixture, X: np.ndarray, weights: np.ndarray) -> list[Profi
 
 def summary_columns(described: list[Profile]) -> dict[str, np.ndarray]:
     "The profiles of the clusters, under the names that `summary` gives them."
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for profile in described:
         low, median, high = profile.quartiles
         parts = {"median": median, "IQR": high - low, "mean": profile.mean}

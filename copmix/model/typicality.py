@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/typicality.ipynb #30797a3a
+# %% ../../nbs/inside/model/typicality.ipynb #a1e4bc7f
 from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
 
 from .any_copula import patterns
-from .fitted import CopulaModel
+from .fitted import Calibration, CopulaModel
 
-# %% ../../nbs/inside/model/typicality.ipynb #d41c4263
+# %% ../../nbs/inside/model/typicality.ipynb #f0acf2da
 _DRAWS = 10_000  # ten of them lie below a typicality of 0.001
 _ROUND_OFF = 1e-6  # log densities that differ by less are tied
 
@@ -45,7 +45,7 @@ def typicality(model: CopulaModel, X: np.ndarray) -> np.ndarray:
     sizes = np.ceil(_DRAWS * model.weights).astype(int)
     draws = np.vstack([c.sample(size, rng) for c, size in zip(model.components, sizes) if size])
     on_columns = cache(partial(_on_some_columns, model, draws))
-    calibration = model.calibration
+    calibration = model.calibration if isinstance(model, CopulaModel) else Calibration()
     own = model.logpdf(X)
     found = np.empty(len(X))
     for seen, rows in patterns(model.schema.blanked(X)):

@@ -73,7 +73,7 @@ def code_doubt(name: str, codes: Iterable[float]) -> str:
     doubt = f"Column {name!r} has {listed} apart from its other values."
     return f"{doubt} Give --missing={listed} if that is no value, or else --keep-codes."
 
-# %% ../../../nbs/inside/cli/tables/rows.ipynb #935b9864
+# %% ../../../nbs/inside/cli/tables/rows.ipynb #412a33cb
 @dataclass(frozen=True)
 class Rows:
     table: Table
@@ -96,7 +96,8 @@ def _reading(table: Table, k: int, x: pd.Series) -> list[str]:
         changes = [
             f"{cell!r} is {levels[cell]!r}" for cell in levels if _level(cell) != levels[cell]
         ]
-        changes.append(f"{x.nunique()} levels")
+        if x.nunique() != 2:  # a survey has many yes/no items, and two levels are no news
+            changes.append(f"{x.nunique()} levels")
     marks = written[x.isna() & (written != "")].value_counts()
     return changes + [f"{mark!r} is missing ({n:,})" for mark, n in marks.items()]
 

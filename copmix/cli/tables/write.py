@@ -39,7 +39,7 @@ def _rows(table: Table, added: pd.DataFrame) -> Iterator[tuple[int, list[str], S
             new = names if line == table.header else next(results) if line in has_result else ()
             yield line, table.source.cells[line, : len(table.names) if new else width].tolist(), new
 
-# %% ../../../nbs/inside/cli/tables/write.ipynb #33719c44
+# %% ../../../nbs/inside/cli/tables/write.ipynb #b17fd1e3
 def _would_run(cell: str) -> bool:
     risky = cell.lstrip().startswith(("=", "+", "-", "@")) and len(cell.strip()) > 1
     return risky and not re.fullmatch(r"[+-]\d+[.,]?\d*", cell) and kind(cell) in ("text", "label")
@@ -52,21 +52,29 @@ def write_text(table: Table, added: pd.DataFrame, file: IO[bytes]) -> None:
     stream = io.TextIOWrapper(file, source.encoding, newline="")
     writer = csv.writer(row := io.StringIO(), delimiter=source.sep)  # quotes both CR and LF
     for line, cells, new in _rows(table, added):
+        cells = cells + [
+            f"{x:.6f}".replace(".", mark) if isinstance(x, float) else str(x) for x in new
+        ]
         if (safe := ["'" + cell if _would_run(cell) else cell for cell in cells]) != cells:
             guarded.append(line)
-        ends = [f"{x:.6f}".replace(".", mark) if isinstance(x, float) else x for x in new]
-        writer.writerow(safe + ends)
+        writer.writerow(safe)
         stream.write(row.getvalue().removesuffix("\r\n") + source.newline)
         row.truncate(row.seek(0))
     stream.detach()
     if guarded:
         warn(f"Text that a spreadsheet would run gains an apostrophe: {name_lines(guarded)}.")
 
-# %% ../../../nbs/inside/cli/tables/write.ipynb #e090a6c8
+# %% ../../../nbs/inside/cli/tables/write.ipynb #18ec6af0
 _ROW = re.compile(r"<(\w+:|)row\b([^>]*?)(?:/>|>(.*?)</\1row>)", re.DOTALL)
 _CELL = re.compile(r"<(\w+:|)c\b([^>]*?)(?:/>|>.*?</\1c>)", re.DOTALL)
 _TYPES = {str: "inlineStr", bool: "b"}
 _WIDTH = 18  # characters: a new column's name, and a filter's button
+_ESCAPED = re.compile("[\0-\10\13-\37\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}[_\0-\37])")
+
+
+def _storable(text: str) -> str:
+    "The text with the characters that XML cannot hold written as a workbook writes them."
+    return _ESCAPED.sub(lambda c: f"_x{ord(c[0]):04X}_", text)
 
 
 def _add_cells(xml: str, new: dict[int, Sequence], first: int) -> str:
@@ -85,7 +93,12 @@ def _add_cells(xml: str, new: dict[int, Sequence], first: int) -> str:
             given = re.search(r"\br=.([A-Z]+)", cell[2])
             cells[k := utils.column_index_from_string(given[1]) if given else k + 1] = cell[0]
         for k, value in enumerate(new[line], first):
-            body = f"<is><t>{value}</t></is>" if type(value) is str else f"<v>{value + 0}</v>"
+            if value == "":
+                continue
+            is_text = type(value) is str
+            body = (
+                f"<is><t>{escape(_storable(value))}</t></is>" if is_text else f"<v>{value + 0}</v>"
+            )
             place = f"{utils.get_column_letter(k)}{line}"
             sort = _TYPES.get(type(value), "n")
             cells[k] = re.sub("</?", rf"\g<0>{prefix}", f'<c r="{place}" t="{sort}">{body}</c>')
@@ -145,10 +158,7 @@ def _extend_workbook(table: Table, added: pd.DataFrame, old: ZipFile) -> dict[st
         warn("The new columns do not adjoin the sheet's filter or table. Check it before sorting.")
     return {part: _widen(xml, table, last) for part, xml in changed.items()}
 
-# %% ../../../nbs/inside/cli/tables/write.ipynb #8b2e13b1
-_ESCAPED = re.compile("[\0-\10\13-\37\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}[_\0-\37])")
-
-
+# %% ../../../nbs/inside/cli/tables/write.ipynb #20e805cb
 def _as_numbers(table: Table, k: int, clustered: bool) -> dict[int, float]:
     "The cells of column k that are stored as numbers, by line."
     cells = table.column(k)
@@ -167,18 +177,19 @@ def _write_sheet(table: Table, added: pd.DataFrame, used: list[str], file: IO[by
     stored = {k: _as_numbers(table, k, name in used) for k, name in enumerate(table.names)}
 
     def cell(text: str, number: float | None) -> object:
-        text = _ESCAPED.sub(lambda c: f"_x{ord(c[0]):04X}_", text)
+        text = _storable(text)
         made = openpyxl.cell.WriteOnlyCell(page, text if number is None else repr(number))
         made.data_type = "s" if number is None else "n"
         return made if text else None
 
     for line, cells, new in _rows(table, added):
-        page.append([*(cell(x, stored.get(k, {}).get(line)) for k, x in enumerate(cells)), *new])
+        old = [cell(x, stored.get(k, {}).get(line)) for k, x in enumerate(cells)]
+        page.append(old + [cell(x, None) if isinstance(x, str) else x for x in new])
     page.parent.save(file)
 
-# %% ../../../nbs/inside/cli/tables/write.ipynb #df56a767
+# %% ../../../nbs/inside/cli/tables/write.ipynb #53336b94
 _LONGEST_CELL = 32_767
-_MOST_ADDED = 204  # columns, for 100 clusters with a bootstrap
+_MOST_ADDED = 205  # columns, for 100 clusters with a bootstrap
 
 
 def check_workbook(table: Table) -> None:
