@@ -13,7 +13,7 @@ import numpy as np
 
 from .corrections import Correction, RecordingScale
 
-# %% ../../nbs/beyond/07b_marginals.ipynb #bff7518c
+# %% ../../nbs/beyond/07b_marginals.ipynb #612556ba
 N_KNOTS = 5  # a slope for the centre, and for the shoulder and the tail on each side
 
 
@@ -34,7 +34,7 @@ def b_splines(x: np.ndarray, knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 def s_curve(x: np.ndarray, knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     "The S-curve and its slope, both (..., len(x)). Its width is set by the two shoulder knots."
     width = (knots[..., 3:4] - knots[..., 1:2]) / 2
-    t = (x - knots[..., 2:3]) / width
+    t = np.clip((x - knots[..., 2:3]) / width, -1e150, 1e150)  # so that its square is finite
     return np.arcsinh(t), 1 / (width * np.sqrt(1 + t**2))
 
 

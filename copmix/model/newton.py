@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/model/newton.ipynb #5f8cc984
+# %% ../../nbs/inside/model/newton.ipynb #8e4d40d4
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from .data import Table
 from .dependence import Derivatives
 from .marginals import DIFFERENCES, N_FUNCTIONS, Marginals
+from .moments import diagonal
 
 # %% ../../nbs/inside/model/newton.ipynb #df613459
 class Quadratic(NamedTuple):
@@ -64,16 +65,17 @@ def quadratic(
     information = second * beta[..., :, None] * beta[..., None, :]
     return Quadratic(beta * gradient, information, centres, shifts)
 
-# %% ../../nbs/inside/model/newton.ipynb #3fce90ec
+# %% ../../nbs/inside/model/newton.ipynb #8b308704
 _RIDGE = 0.1  # a small fraction of what one row tells
+_ROUND_OFF = 1e-12  # of a great information, beside which the ridge would be lost
 
 
 def penalised(marginals: Marginals, near: Quadratic) -> tuple[np.ndarray, np.ndarray]:
     "The gradient and a positive definite matrix of second derivatives, with the roughness added."
     roughness = marginals.roughness * DIFFERENCES.T @ DIFFERENCES
-    diagonal = (np.abs(near.gradient) + _RIDGE)[..., None] * np.eye(N_FUNCTIONS)
+    damping = np.abs(near.gradient) + _RIDGE + _ROUND_OFF * diagonal(near.information)
     gradient = near.gradient + np.log(marginals.coefficients) @ roughness
-    return gradient, near.information + roughness + diagonal
+    return gradient, near.information + roughness + damping[..., None] * np.eye(N_FUNCTIONS)
 
 
 def direction(marginals: Marginals, near: Quadratic) -> np.ndarray:
