@@ -143,7 +143,7 @@ def _drift(first: np.ndarray, last: np.ndarray, m: int, d: int) -> str:
         return f"{cause} Try another start, {_STEADIER}"
     return ""
 
-# %% ../nbs/inside/mm_estimator.ipynb #3ed5625b
+# %% ../nbs/inside/mm_estimator.ipynb #841abe20
 _GRID_SIZES = {1: 1024, 2: 128, 3: 48}  # nodes along each axis, by the number of columns
 _PAD = 4  # bandwidths from the rows to the edge of the grid, so that S keeps mass
 _REACH = 9  # bandwidths at which a kernel is cut off; the Gaussian is round-off by then
@@ -349,7 +349,8 @@ class MMCopulaMixture(IterativeMixture):
         if max(self.n_components, 4) * int(size) ** d > 2**24:
             raise CannotFit(
                 f"grid_size={size} is too large for {self.n_components} components in {d} "
-                "columns: the limit is 2**22 nodes a component and 2**24 in all. Lower grid_size."
+                "columns: the limit is 2**22 nodes a component and 2**24 in all. Ask for fewer "
+                "clusters, or in Python lower grid_size."
             )
         clip, top = self.clip or 0, 1 if self.standardize else np.inf
         if not (isinstance(clip, Real) and 0 <= float(clip) < top):

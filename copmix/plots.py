@@ -588,7 +588,7 @@ def plot_copulas(
         panel.set_title(f"{name}\n{margin.name}, τ = {margin.tau:.2f}", fontsize="small")
     return ax
 
-# %% ../nbs/use/plots.ipynb #5235b773
+# %% ../nbs/use/plots.ipynb #4bfe79e4
 def plot_objective(model: BaseMixture, *, ax: Axes | None = None) -> Axes:
     """Draw the loss per row at the start and after each step."""
     ax = _panels(ax, 1)[0]
@@ -605,7 +605,7 @@ _TITLES = {
     "icl": "ICL (lower is better)",
     "held_out": "held-out log-likelihood",
     "separation": "separation of the nearest two",
-    "entropy": "entropy (1 is certain)",
+    "entropy": "certainty of membership",
 }
 _NEEDED = {"separation": DISTINCT, "entropy": SURE}
 

@@ -168,7 +168,7 @@ def with_cell(value):
     ("X", "arguments", "cause"),
     [
         (blobs(4), {}, "at most 3 columns"),
-        (blobs(3), {"grid_size": 10**7}, "Lower grid_size"),
+        (blobs(3), {"grid_size": 10**7}, "lower grid_size"),
         (blobs(), {"grid_size": 2}, "grid_size"),
         (with_cell(np.nan), {}, "'x1' is missing .NaN. in row 7"),
         (with_cell(np.inf), {}, "'x1' is infinite"),

@@ -34,7 +34,7 @@ from ..outcomes import compare_outcomes
 from ..resampling import Bootstrap
 from ..selection import Selection
 
-# %% ../../nbs/inside/cli/report.ipynb #74e69977
+# %% ../../nbs/inside/cli/report.ipynb #08470b86
 _UNUSUAL = 0.001
 
 
@@ -68,7 +68,7 @@ class Findings:
             reference, _ = mixture.sample(MOST_REFERENCE, np.random.default_rng(0))
         cells = distances(mixture.schema, self.coded, reference)
         is_odd = cells.max(axis=1) > FENCE
-        typical = typicality(mixture, self.coded)
+        typical = typicality(mixture, self.coded)  # type: ignore[arg-type]  # whole rows suit any
         return {
             "unusual": is_odd | (typical < _UNUSUAL),
             "typicality": typical,
@@ -95,7 +95,7 @@ class Findings:
 
         return drawings(self.model, self.X, self.selection, self.bootstrap, self.rows.weights)
 
-# %% ../../nbs/inside/cli/report.ipynb #e24d1a82
+# %% ../../nbs/inside/cli/report.ipynb #e887260c
 def _number(x: float) -> str:
     return f"{x:.0f}" if 1e4 <= abs(x) < 1e15 else f"{x:.4g}"
 
@@ -111,12 +111,12 @@ _WORDS = {  # for each figure, its name and its format
     "best_bic": ("BIC", ".1f"),
     "shape": ("shapes", ""),
     "separation": ("separation", ".2f"),
-    "entropy": ("entropy", ".2f"),
+    "entropy": ("certainty", ".2f"),
     "smallest": ("smallest cluster", ",.0f"),
 }
 _TOLD_APART = (
     f"Clusters can be told apart if their separation is above {DISTINCT:.2f} and each has "
-    f"{FEWEST_ROWS} rows.\nFor a split in two, an entropy above {SURE:.2f} will do in place of "
+    f"{FEWEST_ROWS} rows.\nFor a split in two, a certainty above {SURE:.2f} will do in place of "
     "the separation."
 )
 
@@ -131,7 +131,7 @@ def _candidates(selection: Selection) -> pd.DataFrame:
         found[name] = [format(x, form) if pd.notna(x) else "" for x in table[figure]]
     if has_shapes:
         found["told apart"] = np.where(can_be_told_apart(table), "yes", "no")
-        found.loc[table.index == 1, ["shapes", "entropy", "told apart"]] = ""
+        found.loc[table.index == 1, ["shapes", "certainty", "told apart"]] = ""
     return found
 
 
@@ -326,7 +326,7 @@ def _outcomes(found: Findings) -> Iterator[_Markup]:
     )
     yield _table(["", *table], table.itertuples())
 
-# %% ../../nbs/inside/cli/report.ipynb #c9fb5f37
+# %% ../../nbs/inside/cli/report.ipynb #4b07e9eb
 _CAPTIONS = {
     "selection": "The table's figures, with the chosen number marked.",
     "profiles": "Each cluster's means, in standard deviations from the mean of all rows. They "
@@ -360,7 +360,8 @@ _TERMS = {
     "or one in which they differ only in where they lie (shared).",
     "separation": "is the distance between the nearest two clusters, in standard deviations. "
     f"The two halves of one flat cloud stand {DISTINCT:.2f} apart.",
-    "entropy": "is 1 if every row is sure of its cluster, and 0 if none has any preference.",
+    "certainty": "is 1 if every row is sure of its cluster, and 0 if none has any preference. "
+    "Papers call it the relative entropy.",
 }
 
 
@@ -389,11 +390,12 @@ def _ranking(found: Findings, ranking: pd.Series) -> Iterator[_Markup]:
         ["column", "relevance"], zip(found.rows.X.columns[ranking.index], map(_share, ranking))
     )
 
-# %% ../../nbs/inside/cli/report.ipynb #acae6109
+# %% ../../nbs/inside/cli/report.ipynb #3922136a
 _SHAPE = "Look for a value that many rows share, such as a code for missing, or try more clusters."
 _TAILS = "Try --copula auto, --copula vine if the pairs differ, or more clusters."
 _PAIR = "Try more clusters, or exclude one column if the two say the same."
-_FIGURES = {figure: name for figure, (name, _) in _WORDS.items()} | {"bic": "BIC"}
+_FIGURES = {figure: name for figure, (name, _) in _WORDS.items()}
+_FIGURES |= {"bic": "BIC", "entropy": "entropy"}
 _REMEDIES = {"rank correlation": _PAIR, "joint low": _TAILS, "joint high": _TAILS}
 
 
@@ -405,7 +407,8 @@ def _fit(found: Findings) -> Iterator[_Markup]:
     yield _table(["figure", "value"], table.map("{:,.2f}".format).items())
     yield _tag(
         "p",
-        "The entropy is 1 if every row is sure of its cluster. A cluster's mean probability is "
+        "The entropy, or certainty, is 1 if every row is sure of its cluster. "
+        "A cluster's mean probability is "
         "that of the rows assigned to it. The log-likelihood, AIC and BIC use a smoothed density, "
         "and cannot be compared with another program's. The BIC that chooses the number of "
         "clusters differs from this one: it adds the fit's penalties, and may use a shared shape.",
