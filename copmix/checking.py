@@ -5,19 +5,21 @@
 # %% auto #0
 __all__ = ['fit_table', 'check_fit']
 
-# %% ../nbs/inside/checking.ipynb #90ab1b09
-from collections.abc import Callable, Iterator
-from itertools import combinations
+# %% ../nbs/inside/checking.ipynb #bd0b17ab
+from collections.abc import Iterator
+from itertools import combinations, repeat
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .base import BaseMixture, CountedMixture, Mixture, criteria_of, mixture_of, read_rows
+from .base import BaseMixture, CountedMixture, criteria_of, mixture_of, read_rows
 from .inputs.counting import count_rows
+from .inputs.schema import Schema
 from .model.conditional import draw_missing
-from .model.explain import means, relevance
+from .model.explain import means, relevance, terms
+from .model.fitted import CopulaModel
 
 # %% ../nbs/inside/checking.ipynb #9a5d0246
 def fit_table(
@@ -38,9 +40,53 @@ def fit_table(
     sure = means(posteriors.max(axis=1), weights[:, None] * np.eye(m)[posteriors.argmax(axis=1)])
     return pd.Series(found | {f"mean_posterior_{j}": mean for j, mean in enumerate(sure)})
 
-# %% ../nbs/inside/checking.ipynb #0993aa5d
-_Check = tuple[float, Callable]
+# %% ../nbs/inside/checking.ipynb #46cfd551
+_FALSE_ALARM = 0.01  # for each of quantiles, shares, correlations, joint lows and joint highs
+_QUANTILES = 0.05, 0.25, 0.5, 0.75, 0.95
 _PARTS = 20
+
+
+def _ends(checks: int) -> np.ndarray:
+    "The two probabilities (2, 1) between which the range of each of so many checks runs."
+    tail = _FALSE_ALARM / (2 * max(checks, 1))
+    return np.array([[tail], [1 - tail]])
+
+
+def _shares(counts: np.ndarray, n: int, draws: int) -> np.ndarray:
+    "For the counts (2, events) among `n` rows and among the `draws`: (3, events)."
+    distinct, places = np.unique(counts[1], return_inverse=True)
+    hits = distinct[:, None] + 1 / 2  # what was never drawn is still possible
+    below = stats.betabinom.pmf(np.arange(n), n, hits, draws + 1 - hits).cumsum(axis=1)
+    ends = np.sum(below < _ends(len(places))[:, None], axis=-1)
+    return np.vstack([counts[0], ends[:, places]]) / n
+
+
+def _quantiles(x: np.ndarray, drawn: np.ndarray, half_step: float, columns: int) -> np.ndarray:
+    "For one of so many `columns`: (3, quantiles)."
+    k = np.ceil(np.multiply(_QUANTILES, len(x))).astype(int)
+    chances = stats.beta.ppf(_ends(len(k) * columns), k, len(x) + 1 - k)
+    return np.vstack([np.sort(x)[k - 1], np.quantile(drawn, chances) + [[-half_step], [half_step]]])
+
+
+def _unit_ranks(table: np.ndarray) -> np.ndarray:
+    "Each column's centred ranks, scaled to length 1. Their inner products are correlations."
+    ranks = stats.rankdata(table, axis=0) - (len(table) + 1) / 2
+    return ranks / np.linalg.norm(ranks, axis=0).clip(1e-9)
+
+
+def _correlations(both: np.ndarray, n: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    "For the pairs of columns `a` and `b`, in `n` rows that are followed by draws: (3, pairs)."
+    ranks = [_unit_ranks(table) for table in (both[:n], *np.array_split(both[n:], _PARTS))]
+    own, *parts = ((r.T @ r)[a, b] for r in ranks)
+    error = np.std(parts, axis=0, ddof=1) * np.sqrt(len(both) / n / _PARTS)
+    largest = np.abs(ranks[0]).max(axis=0)
+    reach = error * stats.t.ppf(_ends(len(a))[1], _PARTS - 1) + 2 * largest[a] * largest[b]
+    return np.vstack([own, np.clip(np.mean(parts, axis=0) + [-reach, reach], -1, 1)])
+
+# %% ../nbs/inside/checking.ipynb #953751de
+_TAIL = 0.05
+_MOST_PAIRED = 100  # columns, the most relevant first
+_MOST_LEVELS = 12  # of a paired column, the most frequent first
 
 
 def _half_step(x: np.ndarray) -> float:
@@ -48,85 +94,64 @@ def _half_step(x: np.ndarray) -> float:
     return steps.min() / 2 if len(steps) else 0
 
 
-def _share(hits: np.ndarray, drawn: np.ndarray) -> _Check:
-    n = len(hits)
-    half = 1 / 2  # what was never drawn is still possible
-    chances = stats.betabinom.pmf(np.arange(n), n, drawn.sum() + half, (~drawn).sum() + half)
-    return hits.mean(), lambda q: np.searchsorted(chances.cumsum(), q) / n
-
-
-def _quantile(x: np.ndarray, drawn: np.ndarray, share: float, half_step: float = 0) -> _Check:
-    k = int(np.ceil(share * len(x)))
-    slack = half_step * np.array([-1, 1])
-    law = stats.beta(k, len(x) + 1 - k)
-    return np.sort(x)[k - 1], lambda q: np.quantile(drawn, law.ppf(q)) + slack
-
-
-def _tau(pair: np.ndarray, drawn: np.ndarray) -> _Check:
-    tables = pair, *np.array_split(drawn, _PARTS)
-    own, *taus = np.nan_to_num([stats.kendalltau(*table.T).statistic for table in tables])
-    error = stats.sem(taus) * np.sqrt(1 + len(drawn) / len(pair))
-    return own, lambda q: np.clip(np.mean(taus) + error * stats.t.ppf(q, _PARTS - 1), -1, 1)
-
-# %% ../nbs/inside/checking.ipynb #32da803e
-_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-_TAIL = 0.05
-_MOST_PAIRED = 30  # columns; their 435 pairs take a few seconds
-
-
-def _joint_low(own: np.ndarray, filled: np.ndarray, drawn: np.ndarray) -> _Check:
-    edges = [np.nanquantile(x, _TAIL, method="inverted_cdf") + _half_step(x) for x in own.T]
-    return _share(*(np.all(rows <= edges, axis=1) for rows in (filled, drawn)))
-
-
-def _checks(mixture: Mixture, X: np.ndarray, drawn: np.ndarray) -> Iterator[tuple]:
-    "For each check: its name, its columns, the observed figure and its quantile function."
-    schema = mixture.schema
-    filled = X.copy()
-    if (gappy := np.isnan(X).any(axis=1)).any():
-        filled[gappy] = draw_missing(mixture, X[gappy], np.random.default_rng(2))[0]
-    for name, levels, own, x, y in zip(schema.names, schema.levels, X.T, filled.T, drawn.T):
-        if np.isnan(own).all():
+def _single_checks(schema: Schema, X: np.ndarray, both: np.ndarray) -> Iterator[tuple]:
+    "The name, column and three figures of each check. `both` has the filled rows, then the draws."
+    levels: dict[str, np.ndarray] = {}
+    for name, own, x, scale in zip(schema.names, X.T, both.T, schema.levels):
+        if scale is not None:
+            levels |= terms(name, x, scale)
             continue
-        if levels is None:
-            for p in _QUANTILES:
-                yield f"{p:.0%} quantile", name, *_quantile(x, y, p, _half_step(own))
-        else:
-            yield from (
-                ("share", f"{name}={a}", *_share(x == c, y == c)) for c, a in enumerate(levels)
-            )
-    ranked = np.argsort(-relevance(mixture, X).to_numpy(), kind="stable")
-    paired = [k for k in ranked if k in schema.ordered or len(schema.levels[k]) == 2]
-    paired = sorted([k for k in paired if k not in schema.determined][:_MOST_PAIRED])
-    for group in [*combinations(paired, 2)] + [tuple(paired)] * (len(paired) > 2):
-        own = X[:, group]
-        x = filled[:, group]
-        y = drawn[:, group]
-        name = ", ".join(schema.names[k] for k in group)
-        if np.isfinite(own).all(axis=1).sum() < 2:
-            continue
-        if len(group) == 2:
-            yield "tau", name, *_tau(x, y)
-        yield "joint low", name, *_joint_low(own, x, y)
-        yield "joint high", name, *_joint_low(-own, -x, -y)
+        found = _quantiles(x[: len(X)], x[len(X) :], _half_step(own), X.shape[1])
+        yield from zip(map("{:.0%} quantile".format, _QUANTILES), repeat(name), *found)
+    counts = np.reshape([(x[: len(X)].sum(), x[len(X) :].sum()) for x in levels.values()], (-1, 2))
+    yield from zip(repeat("share"), levels, *_shares(counts.T, len(X), len(both) - len(X)))
 
-# %% ../nbs/inside/checking.ipynb #4555af2a
-_FALSE_ALARM = 0.05
+
+def _correlation_checks(
+    schema: Schema, n: int, both: np.ndarray, paired: list[int]
+) -> Iterator[tuple]:
+    "The same for the rank correlations of the `paired` columns."
+    found = []
+    for k in paired:
+        own = terms(schema.names[k], both[:, k], schema.levels[k] if schema.sizes[k] else None)
+        levels = list(own)[1:] if len(own) == 2 else own  # of two levels, one says all
+        frequent = sorted(levels, key=lambda name: -own[name].sum())[:_MOST_LEVELS]
+        found += [(k, name, own[name]) for name in frequent]
+    sources, names, values = zip(*found)
+    a, b = np.nonzero(np.less.outer(sources, sources))
+    pairs = (f"{names[i]}, {names[j]}" for i, j in zip(a, b))
+    return zip(repeat("rank correlation"), pairs, *_correlations(np.transpose(values), n, a, b))
+
+
+def _extreme_checks(names: list[str], X: np.ndarray, both: np.ndarray) -> Iterator[tuple]:
+    "The same for the joint extremes of each pair of these columns, and of all."
+    groups = [*combinations(names, 2)] + [names] * (len(names) > 2)
+    pairs = np.triu_indices(len(names), 1)
+    for check, sign in ("joint low", 1), ("joint high", -1):
+        edges = [
+            np.nanquantile(x, _TAIL, method="inverted_cdf") + _half_step(x) for x in sign * X.T
+        ]
+        hits = np.split(1.0 * (sign * both <= edges), [len(X)])
+        counts = np.array([np.append((h.T @ h)[pairs], h.all(axis=1).sum()) for h in hits])
+        yield from zip(repeat(check), map(", ".join, groups), *_shares(counts, *map(len, hits)))
+
+# %% ../nbs/inside/checking.ipynb #82ad03a4
 _MOST_ROWS = 5000
 _LONGER = 10
-_FEWEST_DRAWS = 10_000  # the long table's own error then matters little
+_FEWEST_DRAWS = 4000  # so that each part has 200
 
 
 def check_fit(
     model: BaseMixture, X: ArrayLike, *, sample_weight: ArrayLike | None = None
 ) -> pd.DataFrame:
-    """Set quantiles, shares, Kendall's taus and joint extremes beside those of the model's draws.
+    """Set quantiles, shares, rank correlations and joint extremes beside the model's own.
 
     Parameters
     ----------
     model, X, sample_weight
         A fitted estimator, rows with its columns, and their weights as in `fit`. At most 5,000
-        rows are checked, and the pairs among the 30 most relevant columns. Draws fill the gaps.
+        rows are checked, and the pairs among the 100 most relevant columns, where a category takes
+        part by its 12 most frequent levels. Draws fill the missing cells.
 
     Returns
     -------
@@ -135,16 +160,25 @@ def check_fit(
         `flag` if it lies outside. A true model gets any flag in about 5% of tables, or fewer.
     """
     mixture = mixture_of(model)
+    schema = mixture.schema
     rows = read_rows(model, X)
-    weights = count_rows(rows, sample_weight, mixture.schema).merged
+    weights = count_rows(rows, sample_weight, schema).merged
     order = np.random.default_rng(0).permutation(np.flatnonzero(weights))
     line = weights[order].cumsum()
     n = min(round(line[-1]), _MOST_ROWS)
-    picked = order[np.searchsorted(line, (np.arange(n) + 1 / 2) * line[-1] / n)]
+    rows = rows[order[np.searchsorted(line, (np.arange(n) + 1 / 2) * line[-1] / n)]]
     drawn = mixture.sample(max(_LONGER * n, _FEWEST_DRAWS), np.random.default_rng(1))[0]
-    checks = list(_checks(mixture, rows[picked], drawn))
-    tail = _FALSE_ALARM / (2 * max(len(checks), 1))  # (9.16)
-    found = [(*check, *law([tail, 1 - tail])) for *check, law in checks]
+    both = np.vstack([rows, drawn])
+    incomplete = np.flatnonzero(np.isnan(rows).any(axis=1))
+    if isinstance(mixture, CopulaModel) and len(incomplete):
+        both[incomplete] = draw_missing(mixture, rows[incomplete], np.random.default_rng(2))[0]
+    found = list(_single_checks(schema, rows, both))
+    ranked = np.argsort(-relevance(mixture, rows).to_numpy(), kind="stable")
+    can_pair = schema.steering & (np.isfinite(rows).sum(axis=0) > 1)
+    if paired := sorted(ranked[can_pair[ranked]][:_MOST_PAIRED]):
+        found += _correlation_checks(schema, n, both, paired)
+    ordered = [k for k in paired if k in schema.ordered]
+    found += _extreme_checks([schema.names[k] for k in ordered], rows[:, ordered], both[:, ordered])
     table = pd.DataFrame(found, columns=["check", "columns", "observed", "low", "high"])
     table["flag"] = ~table.observed.between(table.low, table.high)
     return table.set_index(["check", "columns"])

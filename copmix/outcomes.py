@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['compare_outcomes', 'regress_membership']
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #4909684a
+# %% ../nbs/beyond/09c_outcomes.ipynb #2626524e
 from contextlib import suppress
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -13,157 +13,187 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import stats
 from scipy.special import ndtri, softmax
-from sklearn.preprocessing import normalize
 
-from .base import BaseMixture, Mixture, mixture_of, read_rows
+from .base import BaseMixture, mixture_of, read_rows
+from .criteria import DISTINCT, separation
 from .inputs.coding import as_table, coded_rows, with_kinds
 from .inputs.counting import Counting, count_rows
-from .inputs.jobs import warn
+from .inputs.jobs import CannotFit
 from .inputs.schema import Schema
-from .model.explain import means, terms
+from .model.explain import means, relevance, terms
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #8c78c478
-_LEAST_KEPT = 0.8  # of a cluster's members; the study below shows what happens with fewer
-
-
-def _confusion(posteriors: np.ndarray, assigned: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    "(9.10)."
-    D = np.nan_to_num([means(a, weights[:, None] * posteriors) for a in assigned.T]).T
-    if (kept := D.diagonal()).min() < _LEAST_KEPT:
-        warn(
-            f"Only {kept.min():.0%} of the members of cluster {kept.argmin()} are assigned to it. "
-            "The clusters overlap too much for a reliable correction. Try fewer clusters."
-        )
-    return D
-
-# %% ../nbs/beyond/09c_outcomes.ipynb #c593a329
-_MOST_AXES = 8  # they give 45 tilts for each cluster
+# %% ../nbs/beyond/09c_outcomes.ipynb #fe464fad
+_MOST_AXES = 8  # principal components of the scores, which give 45 tilts for each cluster
+_RARE = 0.02  # a level with a smaller share of the rows gets no tilt
 
 
 def _normal_scores(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    "From weighted ranks. A gap gets 0."
+    "From weighted ranks. A missing value gets 0."
     totals = pd.Series(weights).groupby(x).sum()
     ranks = (totals.cumsum() - totals / 2 + 1 / 2) / (totals.sum() + 1)
     return np.nan_to_num(ndtri(ranks.reindex(x).to_numpy()))
 
 
 def _tilts(schema: Schema, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    "t at each row."
-    scores = np.transpose([_normal_scores(x, weights) for x in rows.T])
-    nominal = schema.of_kind("nominal")
-    z = scores[:, ~nominal]
+    "The vector t of each row, of shape (n, tilts for one cluster)."
+    z = np.transpose([_normal_scores(x, weights) for x in rows.T])[:, schema.ordered]
     z = z @ np.linalg.eigh((z.T * weights) @ z)[1][:, -_MOST_AXES:]
     products = [a * b for a, b in combinations_with_replacement([np.ones(len(z)), *z.T], 2)]
-    return np.column_stack([*products, scores[:, nominal]])
+    levels = (x == code for x, size in zip(rows.T, schema.sizes) for code in range(1, size))
+    return np.transpose(products + [x for x in levels if weights @ x > _RARE * weights.sum()])
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #22b0acaf
-def _spread(p: np.ndarray) -> np.ndarray:
+
+def _softmax_slopes(p: np.ndarray) -> np.ndarray:
     "The slope of each probability in each log odds, of shape (n, m, m)."
     return p[:, :, None] * (np.eye(p.shape[1]) - p[:, None])
 
 
-def _errors(
-    posteriors: np.ndarray, t: np.ndarray, weights: np.ndarray, D: np.ndarray
-) -> np.ndarray:
-    "How D changes with each independent tilt, of shape (tilts, m, m)."
+def _count_errors(posteriors: np.ndarray, t: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    "How each independent tilt changes the numerator of (9.11), of shape (tilts, m, m)."
+    m = posteriors.shape[1]
     slopes = (posteriors[:, :, None] * t[:, None]).reshape(len(t), -1)
     slopes -= np.average(slopes, axis=0, weights=weights)
-    information = (slopes.T * weights) @ slopes + np.eye(slopes.shape[1])
-    theta = np.linalg.inv(np.linalg.cholesky(information)).reshape(-1, len(D), t.shape[1])
-    given = posteriors.argmax(axis=1) == np.arange(len(D))[:, None]
-    moves = [_spread(posteriors[own]).T @ (weights[own, None] * t[own]) for own in given]
-    above = np.einsum("skjq,pkq->pjs", moves, theta)  # the change in the numerator of (9.10)
-    return (above - D * above.sum(axis=2, keepdims=True)) / np.maximum(weights @ posteriors, 1)[
-        :, None
-    ]
+    prior = np.eye(slopes.shape[1])  # a tilt far above 1 is implausible, even where rows are silent
+    information = (slopes.T * weights) @ slopes + prior
+    theta = np.linalg.inv(np.linalg.cholesky(information)).reshape(-1, m, t.shape[1])
+    theta *= 1 + len(theta) / (2 * np.sqrt(weights.sum()))
+    by_label = posteriors.argmax(axis=1) == np.arange(m)[:, None]
+    moves = [_softmax_slopes(posteriors[own]).T @ (t.T * weights).T[own] for own in by_label]
+    return np.einsum("skjq,pkq->pjs", moves, theta)
+
+# %% ../nbs/beyond/09c_outcomes.ipynb #b67fafcf
+_LEAST_ENTROPY = 0.55
+_LEAST_CUT = 2  # a cut through a hill gives about 2.65; clusters far under that differ in shape
+
+
+def _cut_error(model: BaseMixture, X: ArrayLike, weights: np.ndarray) -> float:
+    "The standard error that a misplaced cut gives to the share of strangers under a label."
+    apart = separation(model, X, weights)
+    if not _LEAST_CUT < apart < DISTINCT:
+        return 0
+    mixture = mixture_of(model)
+    told = relevance(mixture, read_rows(model, X)[weights > 0]).to_numpy() + 1e-9
+    return (DISTINCT - apart) / 2 * told[mixture.schema.ordered].sum() / told.sum()
 
 
 class _Correction(NamedTuple):
-    assigned: np.ndarray  # a, of shape (n, m)
     v: np.ndarray  # (n, m)
+    errors: np.ndarray  # (errors, m, m): each changes v by v times its matrix
     counting: Counting
-    errors: np.ndarray  # how the inverse of D changes with each tilt
 
 
-def _correction(mixture: Mixture, rows: np.ndarray, counting: Counting) -> _Correction:
+def _correction(model: BaseMixture, X: ArrayLike, sample_weight: ArrayLike | None) -> _Correction:
+    "The weights (9.12) and their errors (9.14), unless the clusters are too vague."
+    mixture = mixture_of(model)
+    rows = read_rows(model, X)
+    counting = count_rows(rows, sample_weight, mixture.schema)
     weights = counting.weights
     posteriors = mixture.posteriors(rows)
-    assigned = np.eye(posteriors.shape[1])[posteriors.argmax(axis=1)]
-    D = _confusion(posteriors, assigned, weights)
-    inverse = np.linalg.pinv(D)
-    errors = _errors(posteriors, _tilts(mixture.schema, rows, weights), weights, D)
-    return _Correction(
-        assigned, assigned @ inverse, counting, -inverse @ errors @ inverse
-    )  # (9.11)
+    m = len(mixture.weights)
+    assigned = np.eye(m)[posteriors.argmax(axis=1)]
+    entropy = 1 - np.average(stats.entropy(posteriors.T, base=max(m, 2)), weights=weights)
+    if entropy < _LEAST_ENTROPY or not (weights @ assigned).all():
+        raise CannotFit(
+            "The clusters are too vague to be related to other columns. That needs rows in every "
+            f"cluster and a relative entropy of {_LEAST_ENTROPY}, and theirs is {entropy:.3f}. "
+            "Fit fewer clusters, or add columns that tell them apart."
+        )
+    counts = (posteriors.T * weights) @ assigned
+    confused = (counts + counts.T) * (1 - np.eye(m))  # the most confused pair gets the whole error
+    strangers = (
+        _cut_error(model, X, weights) * counts.sum(axis=0) * confused / confused.max(initial=1)
+    )
+    tilted = _count_errors(posteriors, _tilts(mixture.schema, rows, weights), weights)
+    sizes = counts.sum(axis=1, keepdims=True)
+    changes = np.vstack([tilted, np.diag(strangers.ravel()).reshape(-1, m, m)]) / sizes
+    D = counts / sizes
+    inverse = np.linalg.inv(D)
+    errors = (D * changes.sum(axis=2, keepdims=True) - changes) @ inverse
+    return _Correction(assigned @ inverse, errors, counting)
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #c77f8cd9
+# %% ../nbs/beyond/09c_outcomes.ipynb #2d884820
 _Z = ndtri(0.975)
+_SIDES = np.array([[-_Z], [_Z]])
+_ROUND_OFF = 1e-12  # relative: means that differ by less are equal
 
 
-def _variance(influence: np.ndarray, counting: Counting) -> np.ndarray:
-    "(9.12), where the copies of a row add up before they are squared."
+def _table(
+    estimate: np.ndarray, variance: np.ndarray, ends: np.ndarray, p: np.ndarray | float
+) -> pd.DataFrame:
+    table = pd.DataFrame({"estimate": estimate, "low": ends[0], "high": ends[1]})
+    return table.assign(std_error=np.sqrt(variance), p_value=p)
+
+
+def _covariance(influence: np.ndarray, counting: Counting) -> np.ndarray:
+    "The rows' part of (9.13). The copies of a row add up before they are squared."
     totals = np.zeros_like(influence)
     np.add.at(totals, counting.source, counting.weights[:, None] * influence)
     used = counting.repeats > 0
-    return (1 / counting.repeats[used]) @ totals[used] ** 2
+    return (totals[used].T / counting.repeats[used]) @ totals[used]
 
 
-def _interval(
-    estimate: np.ndarray, variance: np.ndarray, kappa: np.ndarray | float = 0
-) -> pd.DataFrame:
-    "(9.13)."
-    centre = estimate + kappa / 2
-    reach = np.sqrt(_Z**2 * variance + kappa**2 / 4)
-    low = (centre - reach) / (1 + kappa)
-    high = (centre + reach) / (1 + kappa)
-    return pd.DataFrame(
-        {"estimate": estimate, "low": np.minimum(low, estimate), "high": np.maximum(high, estimate)}
-    )
-
-# %% ../nbs/beyond/09c_outcomes.ipynb #3bbb04a5
-def _mean(y: np.ndarray, correction: _Correction, is_share: bool) -> pd.DataFrame:
-    "The corrected mean in each cluster, from the rows that have the value."
-    assigned, v, counting, errors = correction
-    weights = counting.weights
-    mu = means(y, weights[:, None] * v)
-    seen = ~np.isnan(y)[:, None]
-    pull = seen / np.where(np.isnan(mu), np.nan, weights @ (v * seen))
-    residuals = pull * (np.nan_to_num(y)[:, None] - mu)
-    tilted = np.sum(errors * ((assigned.T * weights) @ residuals), axis=1)
-    variance = _variance(v * residuals, counting) + np.sum(tilted**2, axis=0)
-    if is_share:
-        return _interval(mu.clip(0, 1), variance, _Z**2 * _variance(v * pull, counting)).clip(0, 1)
-    return _interval(mu, variance)
-
-# %% ../nbs/beyond/09c_outcomes.ipynb #b33facc9
-def _check_order(other: object, index: pd.Index) -> None:
-    if not isinstance(other, pd.Series | pd.DataFrame):
-        return
-    if other.index.isin(index).all() and not other.index.equals(index):
-        raise ValueError(
-            "The other columns or the weights have the index of X in another order. Match them by "
-            "label with .loc[X.index], or by position with .set_axis(X.index)."
-        )
+def _p_of_equality(mu: np.ndarray, covariance: np.ndarray) -> float:
+    "(9.15), among the clusters whose means have a variance."
+    known = np.isfinite(covariance.diagonal())
+    contrasts = np.diff(np.eye(known.sum()), axis=0)
+    c = contrasts @ mu[known]
+    V = contrasts @ covariance[known][:, known] @ contrasts.T
+    return stats.chi2.sf(c @ np.linalg.pinv(V) @ c, len(c))
 
 
+def _means(y: np.ndarray, correction: _Correction, total: np.ndarray | float) -> pd.DataFrame:
+    "A line for each cluster, from the rows that have a value. Shares are divided by `total`."
+    v, errors, counting = correction
+    weighted = counting.weights[:, None] * v
+    mu = means(y, weighted)
+    seen = ~np.isnan(y)
+    parts = seen[:, None] / np.where(np.isnan(mu), np.nan, seen @ weighted)
+    residuals = parts * (np.nan_to_num(y)[:, None] - mu)
+    tilted = np.sum(errors * (weighted.T @ residuals), axis=1)
+    covariance = _covariance(v * residuals, counting)
+    variance = covariance.diagonal() + np.sum(tilted**2, axis=0)
+    size = 1 / _covariance(v * parts, counting).diagonal()  # so many equal rows are as precise
+    if np.isin(y[seen], [0, 1]).all():
+        estimate = mu.clip(0, 1) / total
+        kappa = _Z**2 / size
+        extra = (kappa / (2 * _Z)) ** 2  # the variance that a small cluster adds
+        centre = estimate + kappa / 2
+        ends = np.clip((centre + _SIDES * np.sqrt(variance + extra)) / (1 + kappa), 0, 1)
+    else:
+        estimate = mu
+        widening = (stats.t.ppf(0.975, size - 1) / _Z) ** 2 - 1
+        extra = widening * covariance.diagonal() + (_ROUND_OFF * mu) ** 2
+        ends = mu + _SIDES * np.sqrt(variance + extra)
+    return _table(estimate, variance, ends, _p_of_equality(mu, covariance + np.diag(extra)))
+
+# %% ../nbs/beyond/09c_outcomes.ipynb #bbc49887
 def _read(
     model: BaseMixture, X: ArrayLike, other: ArrayLike, sample_weight: ArrayLike | None
-) -> tuple:
+) -> tuple[list[tuple[dict[str, np.ndarray], bool]], _Correction]:
     "Each other column's terms and whether it is a category; and the correction."
-    rows = read_rows(model, X)
-    table = pd.DataFrame(other if np.ndim(other) == 1 else as_table(other))
-    if len(table) != len(rows):
-        raise ValueError(f"The other columns have {len(table)} rows. Give one for each row of X.")
-    if isinstance(X, pd.DataFrame):
-        _check_order(other, X.index)
-        _check_order(sample_weight, X.index)
+    for given in other, sample_weight:
+        if isinstance(X, pd.DataFrame) and isinstance(given, pd.Series | pd.DataFrame):
+            if given.index.isin(X.index).all() and not given.index.equals(X.index):
+                raise ValueError(
+                    "The other columns or the weights have the index of X in another order, or "
+                    "only a part of it. Give one for each row of X: match them by label with "
+                    ".reindex(X.index), or by position with .set_axis(X.index)."
+                )
+    if hasattr(other, "to_frame"):
+        other = other.to_frame()
+    elif np.ndim(other) == 1:
+        other = pd.DataFrame(other.to_pandas() if hasattr(other, "to_pandas") else other)
+    table = pd.DataFrame(as_table(other))
     table = table.apply(lambda x: x.cat.as_ordered() if x.dtype == "category" else x)
     schema = with_kinds(Schema([], [], list(map(str, table))), table, kinds=None)
     columns = zip(schema.names, coded_rows(schema, table, gaps=True).T, schema.levels)
     found = [(terms(name, x, levels), levels is not None) for name, x, levels in columns]
-    mixture = mixture_of(model)
-    return found, _correction(mixture, rows, count_rows(rows, sample_weight, mixture.schema))
+    correction = _correction(model, X, sample_weight)
+    if len(table) != len(correction.v):
+        raise ValueError(f"The other columns have {len(table)} rows. Give one for each row of X.")
+    return found, correction
 
 
 def compare_outcomes(
@@ -174,93 +204,123 @@ def compare_outcomes(
     Parameters
     ----------
     model, X, sample_weight
-        A fitted estimator, rows with its columns, and their weights as in `fit`.
+        A fitted estimator, the rows that it was fitted to, and their weights as in `fit`.
     Y : array, Series or DataFrame
-        Columns that took no part in the fit, in the order of those rows. Gaps are skipped.
+        Columns that took no part in the fit, in the order of those rows. Missing cells are skipped.
 
     Returns
     -------
     DataFrame
-        `estimate` and a 95% interval from `low` to `high`, indexed by column and cluster. A number
-        gives its mean, and a category gives a share for each "name=level".
+        By column and cluster: the `estimate`, a 95% interval from `low` to `high`, the `std_error`,
+        and the `p_value` of Wald's test that all clusters have the same mean. A number gives its
+        mean, and a category gives a share and a test for each "name=level".
+
+    Raises
+    ------
+    ValueError
+        If the clusters are too vague: their relative entropy is under 0.55.
     """
     columns, correction = _read(model, X, Y, sample_weight)
-    found = [
-        (name, _mean(y, correction, is_share={*y[~np.isnan(y)]} <= {0, 1}))
-        for own, _ in columns
-        for name, y in own.items()
-    ]
+    weighted = correction.counting.weights[:, None] * correction.v
+    found = []
+    for own, is_category in columns:
+        total = sum(means(y, weighted).clip(0, 1) for y in own.values()) if is_category else 1
+        found += [(name, _means(y, correction, total)) for name, y in own.items()]
     names, tables = zip(*found)
     return pd.concat(tables, keys=names, names=["column", "cluster"])
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #b0a147ed
+# %% ../nbs/beyond/09c_outcomes.ipynb #1826ee53
 _MOST_STEPS = 25  # finite log odds take under ten; infinite ones grow by about 1 at each
 _SETTLED = 1e-8
+_COLLINEAR = 1e-6  # a relative singular value that round-off could explain
 
 
-def _logit(z: np.ndarray, correction: _Correction) -> pd.DataFrame:
-    "The solution of (9.14) with its intervals, by cluster from 1 and then by term."
-    assigned, v, counting, errors = correction
+def _logit(
+    z: np.ndarray, correction: _Correction, others: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    "The solution of (9.16) for the `others` than the reference, by term in each; its covariance."
+    v, errors, counting = correction
     weights = counting.weights
-    n, q = z.shape
-    m = v.shape[1]
-    tilted = (errors[:, :, 1:].swapaxes(1, 2) @ ((assigned.T * weights) @ z)).reshape(
-        -1, (m - 1) * q
-    )
-    beta = np.zeros((m - 1, q))
+    tilted = (errors[:, :, others].mT @ (v.T * weights @ z)).reshape(len(errors), -1)
+    beta = np.zeros((v.shape[1], z.shape[1]))
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
-            p = softmax(np.c_[np.zeros(n), z @ beta.T], axis=1)[:, 1:]
-            slope = np.block([[(z.T * weights * s) @ z for s in row] for row in _spread(p).T])
-            inverse = np.linalg.inv(slope)
-            influence = ((v[:, 1:] - p)[:, :, None] * z[:, None]).reshape(n, -1) @ inverse
-            step = (weights @ influence).reshape(beta.shape)
+            p = softmax(z @ beta.T, axis=1)[:, others]
+            slope = [[(z.T * weights * s) @ z for s in row] for row in _softmax_slopes(p).T]
+            inverse = np.linalg.inv(np.block(slope))
+            influence = ((v[:, others] - p)[:, :, None] * z[:, None]).reshape(len(z), -1) @ inverse
+            step = (weights @ influence).reshape(len(others), -1)
             if np.abs(z @ step.T).max() < _SETTLED:
-                variance = _variance(influence, counting) + np.sum((tilted @ inverse) ** 2, axis=0)
-                return _interval(beta.ravel(), variance)
-            beta += step
+                of_the_fit = inverse @ tilted.T @ tilted @ inverse
+                return beta[others].ravel(), _covariance(influence, counting) + of_the_fit
+            beta[others] += step
     raise ValueError(
         "The log odds are infinite: a predictor leaves a cluster with no rows at one of its levels "
         "or ends. Merge rare levels, or leave that predictor out."
     )
 
-# %% ../nbs/beyond/09c_outcomes.ipynb #3fd7dc88
+
 def regress_membership(
-    model: BaseMixture, X: ArrayLike, Z: ArrayLike, *, sample_weight: ArrayLike | None = None
+    model: BaseMixture,
+    X: ArrayLike,
+    Z: ArrayLike,
+    *,
+    reference: int = 0,
+    sample_weight: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Regress the cluster on other columns, corrected for misclassification.
 
     Parameters
     ----------
     model, X, sample_weight
-        A fitted estimator, rows with its columns, and their weights as in `fit`.
+        A fitted estimator, the rows that it was fitted to, and their weights as in `fit`.
     Z : array, Series or DataFrame
-        Columns that took no part in the fit, in the order of those rows. A row with a gap in them
+        Columns that took no part in the fit, in the order of those rows. A row with a missing cell
         is left out. Levels are set against the first, in sorted order or a Categorical's own.
         A level that no row has is skipped.
+    reference : int
+        The cluster against which the others are set.
 
     Returns
     -------
     DataFrame
-        The `estimate` of the log odds against cluster 0 and a 95% interval from `low` to `high`,
-        indexed by cluster and term: "intercept", a column's name, or "name=level".
+        By cluster and term ("intercept", a column's name, or "name=level"): the `estimate` of the
+        log odds, a 95% interval from `low` to `high`, the `std_error`, and the `p_value` of Wald's
+        test that it is 0.
+
+    Raises
+    ------
+    ValueError
+        If the clusters are too vague: their relative entropy is under 0.55.
     """
     columns, correction = _read(model, X, Z, sample_weight)
     if (m := len(model.weights_)) < 2:
         raise ValueError("With one cluster there is no membership to explain. Fit two or more.")
+    if reference not in range(m):
+        raise ValueError(f"reference must be a cluster from 0 to {m - 1}, not {reference!r}.")
+    others = np.setdiff1d(range(m), reference)
     gaps = np.any([np.isnan(x) for own, _ in columns for x in own.values()], axis=0)
     whole = ~gaps & (correction.counting.weights > 0)
     kept = list[tuple]()
     for own, is_category in columns:
         occurring = [(name, x) for name, x in own.items() if x[whole].any()]
         kept += occurring[1:] if is_category else own.items()
-    names, values = zip(("intercept", np.ones(len(correction.v))), *kept)
-    z = np.transpose(values)
-    z[~whole] = 0  # such a row then adds nothing to (9.14)
-    if np.linalg.matrix_rank(normalize(z, axis=0)) < len(names):
+    names, values = zip(("intercept", np.ones(len(whole))), *kept)
+    z = np.where(whole, values, 0).T  # a row of zeros adds nothing to (9.16)
+    standardise = np.eye(len(names))  # so that no origin or unit can spoil the arithmetic
+    standardise[0, 1:] = -z[whole.argmax(), 1:]
+    ranges = np.abs(z @ standardise).max(axis=0)
+    standardise /= np.where(ranges > 0, ranges, 1)
+    z = z @ standardise
+    if np.linalg.matrix_rank(z, rtol=_COLLINEAR) < len(names):
         raise ValueError(
             f"In the {whole.sum()} rows without gaps, a predictor is constant or follows from the "
             "others. Leave it out."
         )
-    index = pd.MultiIndex.from_product([range(1, m), names], names=["cluster", "term"])
-    return _logit(z, correction).set_axis(index)
+    beta, covariance = _logit(z, correction, others)
+    restore = np.kron(np.eye(m - 1), standardise)
+    estimate = restore @ beta
+    variance = np.diag(restore @ covariance @ restore.T)
+    ends = estimate + _SIDES * np.sqrt(variance)
+    table = _table(estimate, variance, ends, stats.chi2.sf(estimate**2 / variance, 1))
+    return table.set_axis(pd.MultiIndex.from_product([others, names], names=["cluster", "term"]))

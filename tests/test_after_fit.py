@@ -1,5 +1,6 @@
 """Corrected outcomes and predictors, the check of a fit, shifted rows, and drawn frames."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ from sklearn.linear_model import LogisticRegression
 
 import copmix
 from copmix import CopulaMixture, check_fit, compare_outcomes, fit_table, regress_membership
+from copmix.base import mixture_of
 from copmix.copulas import Clayton
+from copmix.inputs.jobs import CannotFit
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 N = 1500
@@ -24,6 +27,10 @@ REPEATS = rng.integers(0, 4, N)
 
 def fit(rows, labels=GROUP, **options):
     return CopulaMixture(labels.max() + 1, init=labels, random_state=0, **options).fit(rows)
+
+
+def posteriors_of(model, rows):
+    return mixture_of(model).posteriors(np.asarray(rows, float))
 
 
 @pytest.fixture(scope="module")
@@ -53,18 +60,85 @@ def test_clusters_far_apart_get_the_textbook_answers(apart):
     found = compare_outcomes(*apart, Y.gain).loc["gain"]
     by_group = Y.gain.groupby(GROUP)
     np.testing.assert_allclose(found.estimate, by_group.mean())
-    np.testing.assert_allclose(found.high - found.estimate, 1.96 * by_group.sem(ddof=0), 1e-3)
+    np.testing.assert_allclose(found.std_error, by_group.sem(ddof=0))
+    reach = stats.t.ppf(0.975, by_group.size() - 1) * found.std_error
+    np.testing.assert_allclose([found.high - reach, found.low + reach], [found.estimate] * 2)
     design = pd.get_dummies(Z, drop_first=True)
     plain = LogisticRegression(C=np.inf, tol=1e-10).fit(design, GROUP)
     beta, odds = np.c_[plain.intercept_, plain.coef_], regress_membership(*apart, Z)
     np.testing.assert_allclose(odds.estimate, (beta[1:] - beta[0]).ravel(), atol=1e-4)
     counts = pd.crosstab(GROUP, Z.site == "a").to_numpy()[:2]  # Woolf's error of a log odds ratio
     row = regress_membership(*apart, Z.site == "a").loc[1, "site=True"]
-    assert row.high - row.estimate == pytest.approx(1.96 * np.sqrt(np.sum(1 / counts)), 1e-3)
+    assert row.std_error == pytest.approx(np.sqrt(np.sum(1 / counts)))
+    assert row.high - row.estimate == pytest.approx(1.96 * row.std_error, 1e-3)
+    assert row.p_value == pytest.approx(2 * stats.norm.sf(abs(row.estimate) / row.std_error))
+
+
+def test_equal_means_are_tested_as_in_scipy_when_clusters_are_far_apart(apart):
+    y = np.random.default_rng(1).normal(0.08 * GROUP, 1 + GROUP)
+    expected = stats.alexandergovern(*(y[GROUP == j] for j in range(3))).pvalue
+    np.testing.assert_allclose(compare_outcomes(*apart, y).p_value, expected, 0.05)
+    np.testing.assert_allclose(compare_outcomes(*apart, np.full(N, 5.3)).p_value, 1, atol=0.01)
+
+
+def test_true_nulls_are_seldom_rejected(model):
+    own = np.random.default_rng(1)
+    for nulls in own.lognormal(size=(N, 200)), own.random((N, 200)) < 0.004:
+        assert np.mean(compare_outcomes(model, X, nulls).p_value < 0.05) <= 0.1
+    odds = regress_membership(model, X, own.normal(size=(N, 40))).drop("intercept", level="term")
+    assert 0 < np.mean(odds.p_value < 0.05) <= 0.1
+
+
+def test_another_reference_subtracts_its_log_odds(model):
+    first = regress_membership(model, X, Z)
+    second = regress_membership(model, X, Z, reference=2)
+    assert list(second.index.unique("cluster")) == [0, 1]
+    np.testing.assert_allclose(second.estimate[1], first.estimate[1] - first.estimate[2])
+    np.testing.assert_allclose(second.p_value[0], first.p_value[2], 1e-5)
+    with pytest.raises(ValueError, match="from 0 to 2"):
+        regress_membership(model, X, Z, reference=3)
+
+
+def test_shares_sum_to_one_where_the_correction_overshoots(model):
+    grade = np.where(model.labels_ == 1, Z.site, "none")
+    found = compare_outcomes(model, X, grade)
+    np.testing.assert_allclose(found.estimate.groupby("cluster").sum(), 1)
+    assert found.estimate.min() == 0 and found.estimate.between(found.low, found.high).all()
+
+
+def test_intervals_cover_when_two_groups_form_one_hill():
+    held = []
+    for seed in range(25):
+        own = np.random.default_rng([seed, 1])
+        group = own.integers(2, size=300)
+        rows = own.normal(size=(300, 3)) + 2 / np.sqrt(3) * group[:, None]
+        model = CopulaMixture(2, random_state=0, verbose=-1).fit(rows)
+        truth = 2 * np.argsort([rows[model.labels_ == j].mean() for j in range(2)])
+        with suppress(CannotFit):
+            found = compare_outcomes(model, rows, own.normal(2 * group))
+            held += list((found.low <= truth) & (truth <= found.high))
+    assert len(held) > 20 and np.mean(held) > 0.85
+
+
+def test_latent_classes_get_the_standard_errors_of_the_bootstrap():
+    own = np.random.default_rng(1)
+    chances = np.array([[0.8] * 6, [0.8] * 3 + [0.2] * 3, [0.2] * 6])
+    table = pd.DataFrame(own.random((N, 6)) < chances[GROUP])
+    y = own.normal(np.array([-1, 1, 0])[GROUP])
+
+    def answers(rows):
+        model = fit(table.iloc[rows], GROUP[rows])
+        means = compare_outcomes(model, table.iloc[rows], y[rows])
+        return pd.concat([means, regress_membership(model, table.iloc[rows], Z.dose.array[rows])])
+
+    found = answers(np.arange(N))
+    assert found.low.iloc[1] < 1 < found.high.iloc[1] < 1.6
+    scatter = np.std([answers(rows).estimate for rows in own.integers(N, size=(40, N))], axis=0)
+    assert (found.std_error / scatter).between(0.75, 1.6).all()
 
 
 def test_the_error_of_the_fit_widens_the_intervals(model):
-    posteriors = model.predict_proba(X)
+    posteriors = posteriors_of(model, X)
     assigned = np.eye(3)[model.labels_]
     v = assigned @ np.linalg.inv(posteriors.T @ assigned / posteriors.sum(axis=0)[:, None])
     mu = Y.gain @ v / v.sum(axis=0)
@@ -88,12 +162,13 @@ def test_a_survey_weight_is_squared(apart):
     w, own = np.random.default_rng(1).lognormal(size=N), GROUP == 0
     found = compare_outcomes(*apart, Y.gain, sample_weight=w).iloc[0]
     error = np.linalg.norm((w * (Y.gain - found.estimate))[own]) / w[own].sum()
-    assert found.high - found.estimate == pytest.approx(1.96 * error, 1e-3)
+    assert found.std_error == pytest.approx(error)
 
 
 def test_an_outcome_that_a_cluster_lacks_and_a_level_that_it_never_has(apart):
     found = compare_outcomes(*apart, Y.assign(gain=Y.gain.where(GROUP > 0), ill=GROUP == 1))
-    assert found.loc["gain"].isna().all(axis=1).tolist() == [True, False, False]
+    assert found.loc["gain"].isna().sum(axis=1).tolist() == [4, 0, 0]
+    assert found.p_value["gain"].max() < 1e-9
     assert found.estimate["ill=True", 0] < 1e-9 < 0.003 < found.high["ill=True", 0] < 0.02
 
 
@@ -112,11 +187,23 @@ def test_bad_predictors(apart, other, message):
         regress_membership(*apart, other)
 
 
-def test_a_predictor_in_any_units_or_container(model):
-    expected = regress_membership(model, X, Z.dose).to_numpy()[1::2]
-    for scale, other in (1e9, (1e9 * Z.dose + 1e10).tolist()), (1, Z[["dose"]].to_numpy()):
-        found = regress_membership(model, X, other).to_numpy()[1::2]
-        np.testing.assert_allclose(scale * found, expected, 1e-6)
+@pytest.mark.parametrize(("scale", "origin"), [(1e9, 1e10), (1e-9, 0), (1, 1e9)])
+def test_a_predictor_in_any_units_and_from_any_origin(model, scale, origin):
+    expected = regress_membership(model, X, Z.dose)[1::2]
+    found = regress_membership(model, X, scale * Z.dose + origin)[1::2]
+    np.testing.assert_allclose(found * [scale, scale, scale, scale, 1], expected, 1e-4)
+
+
+@pytest.mark.parametrize("ask", [compare_outcomes, regress_membership])
+def test_another_column_in_any_container(model, ask):
+    pl = pytest.importorskip("polars")
+    pa = pytest.importorskip("pyarrow")
+    site = Z.site.astype(pd.CategoricalDtype(["c", "a", "b"], ordered=True))
+    series = pl.Series("site", list(site), pl.Enum(["c", "a", "b"]))
+    for other in series, series.to_frame(), pa.table(site.to_frame()):
+        pd.testing.assert_frame_equal(ask(model, X, other), ask(model, X, site))
+    for other in list(Z.dose), Z[["dose"]].to_numpy(), pa.array(Z.dose), pd.Index(Z.dose):
+        np.testing.assert_allclose(ask(model, X, other), ask(model, X, Z.dose))
 
 
 def test_one_cluster_and_too_much_overlap():
@@ -125,13 +212,22 @@ def test_one_cluster_and_too_much_overlap():
     assert fit_table(one, X)[["entropy", "mean_posterior_0"]].tolist() == pytest.approx([1, 1])
     with pytest.raises(ValueError, match="one cluster"):
         regress_membership(one, X, Z)
-    blurred = X + np.random.default_rng(1).normal(0, 1.5, X.shape)
-    with pytest.warns(UserWarning, match="overlap too much"):
-        compare_outcomes(fit(blurred, tol=0.1), blurred, Y)
+    items = pd.DataFrame(
+        np.random.default_rng(1).random((N, 5)) < 0.35 + 0.3 * (GROUP[:, None] > 0)
+    )
+    for ask in compare_outcomes, regress_membership:
+        with pytest.raises(CannotFit, match="too vague"):
+            ask(fit(items, 1 * (GROUP > 0)), items, Y)
+
+
+def test_a_cluster_without_rows_is_refused(apart):
+    model, rows = apart
+    with pytest.raises(CannotFit, match="rows in every cluster"):
+        compare_outcomes(model, rows[GROUP > 0], Y[GROUP > 0])
 
 
 def test_the_fit_table_follows_its_definitions(model):
-    table, p = fit_table(model, X), model.predict_proba(X)
+    table, p = fit_table(model, X), posteriors_of(model, X)
     assert table.bic == pytest.approx(model.bic(X))
     assert table.aic == pytest.approx(2 * model.n_parameters_ - 2 * table.log_likelihood)
     assert table.entropy == pytest.approx(1 - stats.entropy(p, axis=1, base=3).mean())
@@ -145,14 +241,37 @@ def flags(*args, **options):
 def test_each_kind_of_misfit_gets_its_own_flag(model):
     checks = check_fit(model, X)
     assert not checks.flag.any()
-    assert checks.observed["tau", "u, v"] == pytest.approx(stats.kendalltau(X.u, X.v).statistic)
+    assert checks.observed["rank correlation", "u, v"] == pytest.approx(
+        stats.spearmanr(X.u, X.v)[0]
+    )
     assert checks.observed["25% quantile", "w"] == np.quantile(X.w, 0.25, method="inverted_cdf")
     assert ("95% quantile", "w") in flags(model, X.assign(w=X.w.clip(upper=3)))
-    assert ("tau", "u, v") in flags(model, X.assign(u=X.u.to_numpy()[::-1]))
+    assert ("rank correlation", "u, v") in flags(model, X.assign(u=X.u.to_numpy()[::-1]))
     crashes = stats.norm.ppf(Clayton(2).sample(N, 0))
     assert ("joint low", "x0, x1") in flags(fit(crashes, 0 * GROUP, copula="gaussian"), crashes)
     twins = pd.DataFrame({"a": Y.ill, "b": Y.ill ^ (Z.site == "a")})
-    assert ("tau", "a, b") in flags(fit(twins, 0 * GROUP), twins)
+    assert ("rank correlation", "a=True, b=True") in flags(fit(twins, 0 * GROUP), twins)
+
+
+def test_a_category_is_checked_against_every_other_column():
+    own = np.random.default_rng(1)
+    ward = np.where((Z.site == "c") & (own.random(N) < 0.3), "x", own.choice(["x", "y", "z"], N))
+    rows = pd.DataFrame({"years": own.normal(-0.5 * (Z.site == "b")), "site": Z.site, "ward": ward})
+    found = {columns for _, columns in flags(fit(rows, 0 * GROUP), rows)}
+    assert {"years, site=b", "site=c, ward=x"} <= found
+    assert not any("years, ward" in columns for columns in found)
+
+
+def test_two_rare_levels_in_one_row_raise_no_flag():
+    rows = X.assign(a=np.where(X.index == 0, "rare", Z.site), b=X.index < 2)
+    assert not flags(fit(rows), rows)
+
+
+def test_the_last_pair_of_forty_columns_is_checked():
+    rows = np.random.default_rng(1).normal(size=(300, 40))
+    rows[:, 39] += rows[:, 38]
+    model = fit(rows, np.zeros(300, int), copula="independence")
+    assert ("rank correlation", "x38, x39") in flags(model, rows)
 
 
 def test_a_crash_of_all_columns_is_flagged_when_no_pair_shows_it():

@@ -12,12 +12,12 @@ import numpy as np
 
 from .jobs import warn
 
-# %% ../../nbs/inside/inputs/shift.ipynb #7bc9c832
+# %% ../../nbs/inside/inputs/shift.ipynb #a9b899b1
 _PLAIN = 0.2
 
 
-def _gap(new: np.ndarray, drawn: np.ndarray) -> float:
-    "(9.17), for sorted values."
+def _distance(new: np.ndarray, drawn: np.ndarray) -> float:
+    "The Kolmogorov-Smirnov distance between two sorted samples."
     below = [
         (np.searchsorted(x, new) + np.searchsorted(x, new, "right")) / len(x) for x in (new, drawn)
     ]
@@ -25,17 +25,17 @@ def _gap(new: np.ndarray, drawn: np.ndarray) -> float:
 
 
 def _differ(new: np.ndarray, drawn: np.ndarray, chance: float, slack: float, plain: float) -> bool:
-    "Whether the gap is plain, and one that arises with less than this chance."
+    "Whether the distance is plain, and one that arises with less than this chance."
     gaps = np.isnan(new)
     if not (len(new := new[~gaps]) and len(drawn)):
         return False
     by_chance = np.sqrt(np.log(2 / chance) / 2 * (1 / len(new) + 2 / len(drawn)))
-    return _gap(np.sort(new), np.sort(drawn)) > max(by_chance + slack + gaps.mean(), plain)
+    return _distance(np.sort(new), np.sort(drawn)) > max(by_chance + slack + gaps.mean(), plain)
 
-# %% ../../nbs/inside/inputs/shift.ipynb #8a1cd09f
+# %% ../../nbs/inside/inputs/shift.ipynb #80fa0e73
 _FALSE_ALARM = 0.01
-_MOST_DRAWS = 1000  # their own gap is then far below a plain one
-_FEWEST_ROWS = 5  # with fewer no gap is beyond chance, so we spare the draws
+_MOST_DRAWS = 1000  # their own distance is then far below a plain one
+_FEWEST_ROWS = 5  # with fewer no distance is beyond chance, so we spare the draws
 
 
 def warn_of_shift(
