@@ -17,7 +17,7 @@ from .data import Table
 from .descent import State, corrected, expect, majorant
 from .search import trial
 
-# %% ../../nbs/inside/model/coarse.ipynb #5387f07c
+# %% ../../nbs/inside/model/coarse.ipynb #68311fd8
 def recording_scales(table: Table, schema: Schema, fine: bool = True) -> list[RecordingScale]:
     "The scale of each of the table's columns."
     scales = []
@@ -31,7 +31,8 @@ def recording_scales(table: Table, schema: Schema, fine: bool = True) -> list[Re
 
 
 def on_scales(state: State, scales: Sequence[RecordingScale]) -> State:
-    "The state with corrections that match its posteriors on these scales."
+    "The state with corrections that match its posteriors on those of the scales that are coarse."
+    scales = [scale if scale.is_coarse else RecordingScale() for scale in scales]
     weights = state.posteriors * state.table.weights
     parameters = corrected(state.parameters, state.table, weights, scales)
     return expect(parameters, state.table, state.functions)

@@ -51,11 +51,7 @@ class RecordingScale:
         nearest = self.origin + self.step * nearest_whole((x - self.origin) / self.step)
         return nearest.round(_DIGITS - int(np.log10(self.step)))  # 0.3, not 0.30000000000000004
 
-# %% ../../nbs/beyond/08b_ratings.ipynb #ff7aa460
-_interpolate = np.vectorize(np.interp, [float], signature="(n),(k),(k)->(n)")
-_locate = np.vectorize(np.searchsorted, [int], signature="(k),(n)->(n)")
-
-
+# %% ../../nbs/beyond/08b_ratings.ipynb #bf6e36d2
 @dataclass(frozen=True, eq=False)
 class Correction:
     "An increasing broken line, which takes the scores `before` to those `after`: each (m, points)."
@@ -69,15 +65,19 @@ class Correction:
 
     def __call__(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         "The corrected scores and the slope of the correction, both in the shape (m, n) of `z`."
+        if self.before.ndim > 1:
+            corrected, slopes = np.stack([self[j](own) for j, own in enumerate(z)], axis=1)
+            return corrected, slopes
         runs = np.maximum(np.diff(self.before), np.finfo(float).eps)
-        slopes = np.insert(np.diff(self.after) / runs, [0, runs.shape[-1]], 1, axis=-1)
-        corrected = z + _interpolate(z, self.before, self.after - self.before)
-        return corrected, np.take_along_axis(slopes, _locate(self.before, z), axis=-1)
+        slopes = np.concatenate([[1], np.diff(self.after) / runs, [1]])
+        corrected = z + np.interp(z, self.before, self.after - self.before)
+        return corrected, slopes[np.searchsorted(self.before, z)]
 
     def inverse(self, z: np.ndarray) -> np.ndarray:
-        return z - _interpolate(z, self.after, self.after - self.before)
+        "The scores before the correction, in one cluster."
+        return z - np.interp(z, self.after, self.after - self.before)
 
-# %% ../../nbs/beyond/08b_ratings.ipynb #ab9455e5
+# %% ../../nbs/beyond/08b_ratings.ipynb #a35682d6
 _NEVER = 1e-9  # stands for a probability of 0, whose score would be infinite
 _HARDLY = 1e-6  # of a row, for an interval where no value can lie: it keeps some width
 _TABULATED = ndtr(np.linspace(-5, 5, 41))  # probabilities that reach far into both tails
@@ -91,13 +91,12 @@ def matching_correction(
     The thresholds have the scores `z` (m, intervals - 1), which follow Student's distribution
     with the scale `sd` and `df` degrees of freedom, each (m, 1).
     """
-    if not z.size:
-        return Correction(scale, np.zeros_like(sd), np.zeros_like(sd))
     smooth = np.insert(stdtr(df, z / sd), [0, z.shape[1]], [0, 1], axis=1)
     extra_row = np.where(scale.possible, 1, _HARDLY) * np.diff(smooth)
     through = np.cumsum(counts + extra_row, axis=1)
     recorded = np.insert(through / through[:, -1:], 0, 0, axis=1)
-    probabilities = np.hstack([recorded[:, 1:-1], _interpolate(_TABULATED, smooth, recorded)])
+    between = [np.interp(_TABULATED, *own) for own in zip(smooth, recorded)]
+    probabilities = np.hstack([recorded[:, 1:-1], between])
     before = np.hstack([z, sd * stdtrit(df, _TABULATED)])
     after = sd * stdtrit(df, probabilities.clip(_NEVER, 1 - _NEVER))
     return Correction(scale, np.sort(before), np.sort(after))

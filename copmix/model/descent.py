@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/07d_descent.ipynb #3a998145
+# %% ../../nbs/beyond/07d_descent.ipynb #d0ce3747
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..copulas import log_sum
-from .corrections import RecordingScale, matching_correction
+from .corrections import Correction, RecordingScale, matching_correction
 from .data import Table
 from .density import Parameters, blocks, level_scores, log_densities, row_scores
 from .dependence import Dependence, join
@@ -72,7 +72,7 @@ def majorant(state: State, weights: np.ndarray) -> float:
     "Up to a constant, a function that lies above the total loss and touches it where we stand."
     return state.parameters.penalty - np.vdot(weights, state.log_joint)
 
-# %% ../../nbs/beyond/07d_descent.ipynb #fd9e3e8e
+# %% ../../nbs/beyond/07d_descent.ipynb #98ae27e5
 def propose(state: State, weights: np.ndarray) -> tuple[Dependence, Quadratic]:
     "The updated dependence for rows with these weights (m, n), and under it the maps' quadratic."
     table = state.table
@@ -108,6 +108,9 @@ def corrected(
     through = np.insert(table.tally(weights).cumsum(axis=-1), 0, 0, axis=-1)
     corrections = []
     for k, scale in enumerate(scales):
+        if not scale.thresholds.size:
+            corrections.append(Correction(scale, np.zeros_like(df), np.zeros_like(df)))
+            continue
         z, _ = parameters.marginals.map(k)(scale.thresholds)
         places = np.searchsorted(table.levels[k], scale.thresholds)
         counts = np.diff(through[:, k, np.r_[0, places, -1]])

@@ -194,7 +194,7 @@ def refuse_negative_dependence(state: State, names: Sequence[str]) -> None:
         correlations = (z * weights) @ z.T / weights.sum()
         refuse_negative(state.parameters.dependence[j].copula, correlations, weights.sum(), names)
 
-# %% ../../nbs/inside/model/fitting.ipynb #df4d1d17
+# %% ../../nbs/inside/model/fitting.ipynb #c8e24b76
 def count_parameters(state: State, data: Data) -> float:
     "The effective number of parameters."
     table = state.table
@@ -221,10 +221,16 @@ def count_parameters(state: State, data: Data) -> float:
 def finished(state: State, data: Data, order: np.ndarray) -> Parameters:
     "The record of a fit, with its clusters in this `order` and all that the descent left aside."
     weights = state.posteriors * state.table.weights
-    parameters = state.parameters
-    if not parameters.marginals.coarse:
-        scales = [replace(scale, is_coarse=False) for scale in data.scales]
-        parameters = corrected(parameters, state.table, weights, scales)
+    marginals = state.parameters.marginals
+    scales = [replace(scale, is_coarse=False) for scale in data.scales]
+    corrections = list(
+        corrected(state.parameters, state.table, weights, scales).marginals.corrections
+    )
+    for k in marginals.coarse:  # these were part of the descent
+        corrections[k] = marginals.corrections[k]
+    parameters = state.parameters._replace(
+        marginals=replace(marginals, corrections=tuple(corrections))
+    )
     if data.schema.determined:
         used = data.weights > 0
         whole = tabulate(data.rows[used], state.table.columns, data.schema.sizes)

@@ -132,7 +132,7 @@ def truncate(ends: np.ndarray, df: np.ndarray) -> tuple[np.ndarray, ...]:
     gone = np.where(is_point, 1, weight * mean**2 - excess).clip(0, 1)
     return np.where(low == high, log_heights[0], np.log(mass + 1e-300)), weight, mean, gone
 
-# %% ../../nbs/inside/model/moments.ipynb #a9f94b28
+# %% ../../nbs/inside/model/moments.ipynb #e93e6053
 NORMAL_DF = 1e7  # degrees of freedom that stand for the normal distribution
 
 
@@ -173,7 +173,9 @@ def _one_pass(scatter: np.ndarray, df: np.ndarray, scores: Scores, weights: np.n
         dims += gone
 
     variances = np.abs(diagonal(V)[..., None] - np.einsum("jitk,jitk->jki", lost, lost))
-    stacked = (lost * np.sqrt(weights)[..., None, None]).reshape(len(V), -1, len(measured))
+    counted = weights.any(axis=0)  # none, when only the density is wanted
+    stacked = lost[:, counted] * np.sqrt(weights[:, counted, None, None])
+    stacked = stacked.reshape(len(V), -1, len(measured))
     covariance = weights.sum(axis=1)[:, None, None] * V - stacked.mT @ stacked
     distances = (df + dims) / weight - df  # at which measured scores would have this weight
     return Moments(log_density, distances, dims, means.mT, variances, covariance)
