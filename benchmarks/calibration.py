@@ -3,22 +3,35 @@
     ./run bench calibration STUDY [--times 1] [--seed 1000] [--jobs 1] [--out FOLDER]
 
 Writes nbs/results/calibration_STUDY.csv, with a line for each design. The study "outcomes" takes
-about five minutes on one core, and "checks" about one.
+about five minutes on one core, and "checks", "chances", "tests" and "intervals" one to three each.
+"chances" puts mclust beside us if R is installed.
 """
 
 import argparse
+import io
+import shutil
+import subprocess
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from samples import CLOUDS, RESULTS, skewed_clusters
+from samples import CLOUDS, RESULTS, correlated, skewed_clusters
 from scipy import stats
+from sklearn.mixture import GaussianMixture
 
-from copmix import CopulaMixture, check_fit, compare_outcomes, regress_membership
+from copmix import (
+    CopulaMixture,
+    bootstrap,
+    check_fit,
+    compare_outcomes,
+    regress_membership,
+    select_components,
+)
+from copmix.base import mixture_of, read_rows
 from copmix.copulas import Clayton
-from copmix.diagnostics import match_labels
+from copmix.diagnostics import count_errors, match_labels
 from copmix.inputs.jobs import CannotFit
 
 
@@ -194,8 +207,120 @@ CHECKS = {
     "wrong: a level moves a column, 600 x 5": (linked_category, 1, "student", False),
 }
 
-# For each study: its trial, the arguments of each design, and the number of samples of each.
-STUDIES = {"outcomes": (outcomes, OUTCOMES, 80), "checks": (checks, CHECKS, 40)}
+
+def scattered(apart, d, m, recorded, correlation=0.2):
+    """Unit normals with one correlation, whose `m` centres all lie so far `apart`."""
+    centres = np.linalg.qr(np.random.default_rng(d).normal(size=(d, m)))[0].T * apart / np.sqrt(2)
+    return lambda group, rng: recorded(
+        centres[group] + correlated(rng, (len(group), d), correlation)
+    )
+
+
+def ticked(x):
+    return 1.0 * (x > 0)
+
+
+NEW_ROWS = 2000
+MCLUST = """suppressMessages(library(mclust)); X <- read.table("stdin"); n <- {n}
+write.table(predict(Mclust(X[1:n, ], {m}, verbose = FALSE), X[-(1:n), ])$z, col.names = FALSE)"""
+
+
+def mclust_probabilities(X, n, m):
+    rows = pd.DataFrame(X).to_csv(sep=" ", header=False, index=False)
+    said = subprocess.check_output(
+        ["Rscript", "-e", MCLUST.format(n=n, m=m)], input=rows, text=True
+    )
+    return pd.read_csv(io.StringIO(said), sep=" ", header=None, index_col=0).to_numpy()
+
+
+def chances(draw, m, n, missing, seed):
+    """On new rows: the errors over those that the probabilities promise, and the unusual ones."""
+    rng = np.random.default_rng(seed)
+    group = rng.integers(m, size=n + NEW_ROWS)
+    X = draw(group, rng)
+    X[rng.random(X.shape) < missing] = np.nan
+    model = fitted(X[:n], m, seed)
+    stated = {"copmix": model.predict_proba(X[n:])}
+    stated["uncalibrated"] = mixture_of(model).posteriors(read_rows(model, X[n:]))
+    if not missing and len(np.unique(X)) > 5:  # the peers take whole measurements only
+        gaussian = GaussianMixture(m, n_init=10, random_state=seed).fit(X[:n])
+        stated["scikit-learn"] = gaussian.predict_proba(X[n:])
+        if shutil.which("Rscript"):
+            stated["mclust"] = mclust_probabilities(X, n, m)
+    found = {
+        name: count_errors(p.argmax(axis=1), group[n:]) / np.sum(1 - p.max(axis=1))
+        for name, p in stated.items()
+    }
+    typicality = model.typicality(X[n:])
+    return found | {f"under {level}": np.mean(typicality < level) for level in (0.05, 0.001)}
+
+
+CHANCES = {
+    "2 skewed groups, 100 x 8": (scattered(4, 8, 2, skewed), 2, 100, 0),
+    "2 normal groups, 150 x 20": (scattered(4, 20, 2, np.asarray, 0), 2, 150, 0),
+    "2 skewed groups, 150 x 20": (scattered(4, 20, 2, skewed), 2, 150, 0),
+    "3 skewed groups, 300 x 6, 10% missing": (scattered(3.5, 6, 3, skewed), 3, 300, 0.1),
+    "4 skewed groups, 2,000 x 4": (scattered(3.5, 4, 4, skewed), 4, 2000, 0),
+    "2 groups of ratings, 300 x 8": (scattered(3.5, 8, 2, rated), 2, 300, 0),
+    "3 groups of ratings, 500 x 4, 5% missing": (scattered(4, 4, 3, rated), 3, 500, 0.05),
+    "2 classes of items, 200 x 12": (scattered(4, 12, 2, ticked, 0), 2, 200, 0),
+    "3 classes of items, 500 x 10, 10% missing": (scattered(4, 10, 3, ticked, 0), 3, 500, 0.1),
+}
+
+TEST_RESAMPLES = 19  # the fewest with which a test can reject at 5%
+
+
+def tests(draw, m, n, tested, seed):
+    """Whether the likelihood-ratio test rejects `tested` clusters, on rows from `m` groups."""
+    rng = np.random.default_rng(seed)
+    X = draw(rng.integers(m, size=n), rng)
+    found = select_components(
+        X,
+        [tested, tested + 1],
+        estimator=CopulaMixture(n_init=1, verbose=-1),
+        n_resamples=TEST_RESAMPLES,
+        random_state=seed,
+    )
+    return {"rejected": found.table.p_value.iloc[-1] <= 0.05}
+
+
+TESTS = {
+    "true: one skewed group, 200 x 3": (in_a_row(0, 3, skewed), 1, 200, 1),
+    "true: two groups, 4 sd, 200 x 2": (in_a_row(4, 2), 2, 200, 2),
+    "true: two classes, items at 0.8, 300 x 6": (items(0.8), 2, 300, 2),
+    "wrong: one group for two, 3 sd, 200 x 3": (in_a_row(3, 3), 2, 200, 1),
+}
+
+INTERVAL_RESAMPLES = 39  # the fewest that a 95% interval needs
+
+
+def intervals(apart, n, seed):
+    """How many of the bootstrap's intervals hold the truth, for two log-normal groups."""
+    rng = np.random.default_rng(seed)
+    group = 1 * (rng.random(n) < 0.7)
+    step = apart / 2  # in each of four columns
+    X = skewed(step * group[:, None] + correlated(rng, (n, 4), 0.3))
+    model = fitted(X, 2, seed, n_init=1)
+    found = bootstrap(model, X, INTERVAL_RESAMPLES).intervals
+    order = match_labels(model.labels_, group, 2)
+    truths = {"weight": [0.3, 0.7], "median(x0)": skewed(np.array([0, step]))}
+    truths["tau"] = np.full(2, 2 / np.pi * np.arcsin(0.3))
+    return {
+        name: holds(found.xs(name, level=1).iloc[order], truth) for name, truth in truths.items()
+    }
+
+
+INTERVALS = {"well apart, 200 x 4": (6, 200), "overlapping, 500 x 4": (4.5, 500)}
+
+
+# For each study: its trial, the arguments of each design, the number of samples, and their summary.
+STUDIES = {
+    "outcomes": (outcomes, OUTCOMES, 80, "mean"),
+    "checks": (checks, CHECKS, 40, "mean"),
+    "chances": (chances, CHANCES, 12, "median"),
+    "tests": (tests, TESTS, 30, "mean"),
+    "intervals": (intervals, INTERVALS, 20, "mean"),
+}
 
 
 def main(argv=None):
@@ -206,15 +331,15 @@ def main(argv=None):
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--out", type=Path, default=RESULTS, help="the folder for the table")
     args = parser.parse_args(argv)
-    trial, designs, samples = STUDIES[args.study]
+    trial, designs, samples, summary = STUDIES[args.study]
     seeds = range(args.seed, args.seed + round(args.times * samples))
     lines = {}
     for name, design in designs.items():
         done = Parallel(args.jobs)(delayed(trial)(*design, seed) for seed in seeds)
-        lines[name] = pd.DataFrame(done, dtype=float).mean()
+        lines[name] = pd.DataFrame(done, dtype=float).agg(summary)
     table = pd.DataFrame(lines.values(), pd.Index(lines, name="design")).assign(samples=len(seeds))
     table.to_csv(args.out / f"calibration_{args.study}.csv", float_format="%.4g")
-    print(table.round(2).to_string())
+    print(table.round(3).to_string())
 
 
 if __name__ == "__main__":

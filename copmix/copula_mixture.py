@@ -43,7 +43,7 @@ from .model.fitted import Calibration, CopulaModel
 from .model.path import Path
 from .model.typicality import typicality
 
-# %% ../nbs/inside/copula_estimator.ipynb #aea12992
+# %% ../nbs/inside/copula_estimator.ipynb #c8243705
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
@@ -171,8 +171,9 @@ class CopulaMixture(CountedMixture):
         self.weights_ = self.parameters_.mixing_weights
         model = CopulaModel.of(data.schema, self.parameters_)
         self.calibration_ = calibration_of(model, data.table, self.n_parameters_, self.shared_shape)
-        self.labels_ = model.labels(data.rows)
-        self._profile_ = summary_columns(profiles(model, data.rows, data.weights))
+        posteriors = model.posteriors(data.rows)
+        self.labels_ = posteriors.argmax(axis=1)
+        self._profile_ = summary_columns(profiles(model, data.rows, data.weights, posteriors))
         self._warn_of_clusters(data.schema)
         return self
 

@@ -85,10 +85,10 @@ def test_imports_run_one_way():
     for file in MODULES:
         own = file.relative_to(ROOT).parts[1].removesuffix(".py")
         for top in imports(file):
-            if HEIGHT[top] > HEIGHT[own] or own == "descent" and top in PAPER.split():
+            if HEIGHT[top] > HEIGHT[own] or own == "model" and top in PAPER.split():
                 wrong.add((file.relative_to(ROOT).as_posix(), top))
-    old_pickles = ("copmix/descent/__init__.py", "scores")  # they look there for their components
-    assert not wrong - {old_pickles}
+    pickling = ("copmix/base.py", "storage")  # a pickle holds the records of a model file
+    assert not wrong - {pickling}
 
 
 def test_the_papers_core_stands_alone_and_is_as_small_as_the_readme_says():

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/07d_descent.ipynb #d0ce3747
+# %% ../../nbs/beyond/07d_descent.ipynb #a91987ca
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +73,7 @@ def majorant(state: State, weights: np.ndarray) -> float:
     "Up to a constant, a function that lies above the total loss and touches it where we stand."
     return state.parameters.penalty - np.vdot(weights, state.log_joint)
 
-# %% ../../nbs/beyond/07d_descent.ipynb #98ae27e5
+# %% ../../nbs/beyond/07d_descent.ipynb #d5511a19
 def propose(state: State, weights: np.ndarray) -> tuple[Dependence, Quadratic]:
     "The updated dependence for rows with these weights (m, n), and under it the maps' quadratic."
     table = state.table
@@ -80,21 +81,22 @@ def propose(state: State, weights: np.ndarray) -> tuple[Dependence, Quadratic]:
     smooth = state.scores
     if marginals.coarse:
         smooth, _ = level_scores(replace(marginals, corrections=()), table, state.mapped)
-    parts = []
-    quadratics = []
-    for block, dependence in blocks(state.parameters.dependence, table):
+
+    def in_block(block: slice, dependence: Dependence) -> tuple[Dependence, Quadratic]:
         scores = row_scores(state.scores, table, block)
         dependence = dependence.update(scores, weights[block])
         if marginals.coarse:
             scores = row_scores(smooth, table, block)
         derivatives = dependence.without(marginals.coarse).derivatives(scores, weights[block])
+        del scores  # on a long table, these are most of the memory
         at_levels = state.functions[:, block], state.mapped[:, block]
-        quadratics.append(
-            quadratic(marginals[block], table, *at_levels, weights[block], derivatives)
+        return dependence, quadratic(
+            marginals[block], table, *at_levels, weights[block], derivatives
         )
-        parts.append(dependence)
+
+    parts, quadratics = zip(*starmap(in_block, blocks(state.parameters.dependence, table)))
     near = Quadratic._make(map(np.concatenate, zip(*quadratics)))
-    return join(parts).pooled(), tied(near) if dependence.is_shared else near
+    return join(parts).pooled(), tied(near) if state.parameters.dependence.is_shared else near
 
 
 def corrected(

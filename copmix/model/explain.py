@@ -37,7 +37,7 @@ def means(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
     total = ~np.isnan(x) @ weights
     return np.nan_to_num(x) @ weights / np.where(total > 0, total, np.nan)
 
-# %% ../../nbs/inside/model/explain.ipynb #8457f5bd
+# %% ../../nbs/inside/model/explain.ipynb #918c7268
 _QUARTILES = np.array([0.25, 0.5, 0.75]) - 1e-12  # a share of exactly a half reaches the median
 
 
@@ -91,9 +91,12 @@ def _profile(name: str, x: np.ndarray, levels: np.ndarray | None, masses: np.nda
     return Profile(name, quartiles, mean, sd, by_level, above_zero, is_number)
 
 
-def profiles(mixture: Mixture, X: np.ndarray, weights: np.ndarray) -> list[Profile]:
-    "The profile of each column of these coded rows."
-    masses = weights * np.vstack([mixture.posteriors(X).T, np.ones(len(X))])
+def profiles(
+    mixture: Mixture, X: np.ndarray, weights: np.ndarray, posteriors: np.ndarray | None = None
+) -> list[Profile]:
+    "The profile of each column of these coded rows, whose `posteriors` may be known already."
+    posteriors = mixture.posteriors(X) if posteriors is None else posteriors
+    masses = weights * np.vstack([posteriors.T, np.ones(len(X))])
     columns = zip(mixture.schema.names, X.T, mixture.schema.levels)
     return [_profile(name, x, levels, masses) for name, x, levels in columns]
 
