@@ -130,6 +130,17 @@ def test_ratings_show_their_levels_and_many_levels_are_pooled(tmp_path, monkeypa
     assert page.row("mark")[0] == "mean 3.7" and page.row("(3 others)")[0] == "4%"
 
 
+def test_vague_clusters_get_a_reason_in_place_of_the_described_columns(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    own = np.random.default_rng(0)
+    says_yes = own.random((2000, 4)) < own.choice([0.35, 0.65], (2000, 1))
+    rows = pd.DataFrame(np.where(says_yes, "yes", "no"), columns=[*"abcd"])
+    rows.assign(cost=own.normal(size=2000)).to_csv("data.csv", index=False)
+    assert cli.main("fit data.csv -m 2 --describe cost -o out.csv --report a.html".split()) == 0
+    page = Page(Path("a.html").read_text("utf-8"))
+    assert "too vague" in page.text and "cost" not in [first for first, *_ in page.rows]
+
+
 def test_a_failed_report_leaves_no_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(report, "_choice", lambda found: 1 / 0)
