@@ -43,7 +43,7 @@ from .model.fitted import Calibration, CopulaModel
 from .model.path import Path
 from .model.typicality import typicality
 
-# %% ../nbs/inside/copula_estimator.ipynb #c8243705
+# %% ../nbs/inside/copula_estimator.ipynb #2eb0fd3e
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with free marginals, for any number of columns.
@@ -272,7 +272,7 @@ class CopulaMixture(CountedMixture):
         bounded = schema.by_position(self.bounds, "bounds")
         kinds = {k: "nominal" for k in two_valued(table) if k not in bounded}
         kinds |= schema.by_position(self.kinds, "kinds")
-        schema = with_kinds(schema, table, kinds, self._warn)
+        schema = with_kinds(schema, table, kinds)
         self.determined_ = {}
         self._integers_ = integer_typed(table)
         self.kinds_ = schema.kinds

@@ -241,8 +241,10 @@ def test_score_takes_weights(model):
 def test_text_that_spells_numbers():
     model = CopulaMixture(max_iter=0)
     assert model.fit(TABLE[["ward", "share"]].astype(str)).kinds_ == ["nominal", "continuous"]
-    with pytest.warns(UserWarning, match="'postcode' is text, read as numbers"):
-        model.fit(pd.DataFrame({"postcode": [f"0{i % 30}" for i in range(N)]}))
+    postcodes = pd.DataFrame({"postcode": [f"0{i % 30}" for i in range(N)]})
+    with pytest.raises(ValueError, match="'postcode' is text made of digits"):
+        model.fit(postcodes)
+    assert model.fit(postcodes.astype("category")).kinds_ == ["nominal"]
 
 
 def test_a_rare_level_may_be_absent_from_the_rows_that_have_weight():

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/inputs/coding.ipynb #5d8ac7b6
-from collections.abc import Callable, Iterable, Mapping, Sequence
+# %% ../../nbs/inside/inputs/coding.ipynb #db5fc320
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -117,13 +117,13 @@ def _numbers(column: pd.Series, name: str) -> np.ndarray:
         )
     return np.append(np.array(numbers, float), np.nan)[places]
 
-# %% ../../nbs/inside/inputs/coding.ipynb #f9565cbc
+# %% ../../nbs/inside/inputs/coding.ipynb #0e8a588b
 KINDS = "continuous", "count", "ordinal", "nominal"
 FEW_LEVELS = 12  # as many as the months; text with no more levels is never questioned
 _NUMBERS = "integer", "floating", "mixed-integer-float", "decimal"  # among objects
 
 
-def _kind(column: pd.Series, name: str, say: Callable[[str], None]) -> str:
+def _kind(column: pd.Series, name: str) -> str:
     "The kind of a column that the user did not declare."
     if isinstance(column.dtype, pd.CategoricalDtype):
         return "ordinal" if column.dtype.ordered else "nominal"
@@ -136,7 +136,10 @@ def _kind(column: pd.Series, name: str, say: Callable[[str], None]) -> str:
     repeats = len(values) <= min(FEW_LEVELS, np.sum(places >= 0) / 2)
     if numbers == len(values) and not (repeats and infer_dtype(values) == "string"):
         if values and all(isinstance(value, str) and value.isdecimal() for value in values):
-            say(f"Column {name!r} is text, read as numbers. If they are codes, say so in kinds.")
+            raise ValueError(
+                f"Column {name!r} is text made of digits, which may be amounts or codes. Convert "
+                "it with astype(float) or astype('category'), or leave it out."
+            )
         return "continuous"
     if numbers > max(FEW_LEVELS, len(values) / 2):
         return "continuous"
@@ -190,14 +193,13 @@ def with_kinds(
     schema: Schema,
     table: pd.DataFrame | np.ndarray,
     kinds: Mapping | None,
-    say: Callable[[str], None] = warn,
 ) -> Schema:
     "The schema with the kinds that were declared or that the table shows, and their levels."
     columns = _checked_columns(schema, table)
     declared = schema.by_position(kinds, "kinds")
     for kind in declared.values():
         check_choice(kind, "kind", KINDS)
-    found = [declared.get(k) or _kind(x, schema.names[k], say) for k, x in enumerate(columns)]
+    found = [declared.get(k) or _kind(x, schema.names[k]) for k, x in enumerate(columns)]
     return replace(schema, kinds=found, levels=list(map(_levels, columns, found, schema.names)))
 
 # %% ../../nbs/inside/inputs/coding.ipynb #b956f3fa
