@@ -72,7 +72,8 @@ website:
               - beyond/10b_comparison.ipynb
       - section: In use
         contents:
-          - {text: Tutorial, href: use/tutorial.ipynb}
+          - {text: Measurements, href: use/measurements.ipynb}
+          - {text: Survey items, href: use/survey.ipynb}
           - use/cli.ipynb
           - use/plots.ipynb
           - use/api.ipynb
