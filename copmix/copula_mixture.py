@@ -46,7 +46,7 @@ from .model.typicality import typicality
 # %% ../nbs/inside/copula_estimator.ipynb #2eb0fd3e
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
-    """A mixture of copulas with free marginals, for any number of columns.
+    """A mixture of copulas with flexible marginals, for any number of columns.
 
     Columns may be measurements, counts or categories. Cells may be missing, in `fit` and
     afterwards. The objective never rises.
