@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CopulaMixture']
 
-# %% ../nbs/inside/copula_estimator.ipynb #8ed1a24f
+# %% ../nbs/inside/copula_estimator.ipynb #15cbcd40
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import compress
@@ -18,7 +18,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags
+from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
 from .base import CountedMixture, cluster_order, read_rows
@@ -43,7 +43,7 @@ from .model.fitted import Calibration, CopulaModel
 from .model.path import Path
 from .model.typicality import typicality
 
-# %% ../nbs/inside/copula_estimator.ipynb #2eb0fd3e
+# %% ../nbs/inside/copula_estimator.ipynb #e300bdfd
 @dataclass(eq=False, repr=False)
 class CopulaMixture(CountedMixture):
     """A mixture of copulas with flexible marginals, for any number of columns.
@@ -183,6 +183,7 @@ class CopulaMixture(CountedMixture):
         "Check the arguments, learn the columns, and make the table."
         rows = self._training_rows(X)
         check_number(self.n_init, "n_init", Integral, 1)
+        check_scalar(self.shared_shape, "shared_shape", (bool, np.bool_))
         counting = count_rows(rows, sample_weight, self._schema())
         known = fitting.checked_labels(known_labels, len(rows), self.n_components)
         given = counting.weights if isinstance(sample_weight, Counting) else sample_weight

@@ -25,19 +25,19 @@ from .inputs.jobs import CannotFit, attempts, warn
 from .inputs.schema import Schema
 from .model.explain import means, terms, zero_heavy
 
-# %% ../nbs/beyond/09b_resampling.ipynb #9e9a4618
+# %% ../nbs/beyond/09b_resampling.ipynb #417514f7
 def _resample(repeats: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     "How often each row is drawn, and how far it is left out."
     counts = rng.multinomial(round(repeats.sum()), repeats / repeats.sum())
     left_out = (1 - 1 / np.maximum(repeats, 1)) ** counts  # the chance for one of its copies
     return counts, left_out
 
-# %% ../nbs/beyond/09b_resampling.ipynb #06f0707a
+
 def _median(x: np.ndarray, w: np.ndarray) -> float:
     "The weighted median, or NaN if no value has any weight."
     return float(weighted_quantiles(x, w, 1 / 2))
 
-# %% ../nbs/beyond/09b_resampling.ipynb #bde913ac
+
 _MOST_PAIRED = 10  # columns; these already have 45 pairs
 _NODES = 100  # in each band, enough for a smooth curve
 
@@ -90,7 +90,7 @@ def _heights(model: BaseMixture, nodes: dict[int, np.ndarray], order: Iterable[i
     laws = model.marginals_ if nodes else []
     return np.ravel([[laws[c][k].pdf(x[j]) for k, x in nodes.items()] for j, c in enumerate(order)])
 
-# %% ../nbs/beyond/09b_resampling.ipynb #ef2781eb
+
 class _Original(NamedTuple):
     "What every refit needs to know of the fit."
 
@@ -129,7 +129,7 @@ def _fit(original: _Original, weights: np.ndarray, seed: int) -> BaseMixture:
     init = blank.init if isinstance(blank.init, str) else np.asarray(blank.init)[rows]
     return quiet_copy(blank, seed, init=init).fit(original.table.iloc[rows], **given)
 
-# %% ../nbs/beyond/09b_resampling.ipynb #d709d456
+# %% ../nbs/beyond/09b_resampling.ipynb #195b1a54
 class _Refit(NamedTuple):
     quantities: np.ndarray
     heights: np.ndarray  # of the marginal densities
@@ -160,13 +160,13 @@ def _refit(original: _Original, seed: int) -> _Refit:
         refit.warnings_,
     )
 
-# %% ../nbs/beyond/09b_resampling.ipynb #36b6bef5
+
 def _intervals(estimate: pd.Series, draws: list[np.ndarray], level: float) -> pd.DataFrame:
     "(9.6) for each quantity, from its value in every refit."
     low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
     return pd.DataFrame({"estimate": estimate, "low": low, "high": high})
 
-# %% ../nbs/beyond/09b_resampling.ipynb #6b88e5fa
+
 _DRAWN = 1 - np.exp(-1)  # the share of the rows that a resample holds
 
 
@@ -174,7 +174,7 @@ def _blend(posteriors: np.ndarray, out_of_bag: np.ndarray) -> np.ndarray:
     "Efron's .632 rule."
     return (1 - _DRAWN) * posteriors + _DRAWN * out_of_bag
 
-# %% ../nbs/beyond/09b_resampling.ipynb #b9b105ca
+
 _OTHER_ROWS = 0.01  # rounding the values moves a smaller share of the rows to another cluster
 _SEEN = 1e-9  # the say of a refit in a row that it saw; it decides only if all of them saw it
 

@@ -556,3 +556,26 @@ def test_bad_bounds_are_named_as_the_user_knows_them(run):
     assert "Line 4, column 'score': '96.0' is outside" in run(f"{fit}0:90", 1)
     assert "lower first" in run(f"{fit}100:0", 1)
     assert "'score': it is not used" in run(f"{fit}0: --exclude score", 1)
+
+
+@pytest.mark.parametrize(
+    "answers, is_used",
+    [
+        (["nein", "ja"], True),
+        (["", "x"], False),
+        (["", "1"], False),
+        (["no", "yes", "unsure"], False),
+    ],
+)
+def test_items_in_any_words_are_used_or_asked_about(tmp_path, capsys, answers, is_used):
+    rng = np.random.default_rng(0)
+    classes = rng.integers(2, size=120)
+    picks = 1 * (rng.random((120, 6)) < np.where(classes[:, None], 0.95, 0.05))
+    picks[:6][np.eye(6, dtype=bool)] = len(answers) - 1
+    table = pd.DataFrame(np.take(answers, picks)).add_prefix("q")
+    table.assign(age=rng.normal(50, 10, 120).round()).to_csv(tmp_path / "in.csv", index=False)
+    status = cli.main(["fit", str(tmp_path / "in.csv"), "-m", "2", "-o", str(tmp_path / "out.csv")])
+    if is_used:
+        assert abs(np.corrcoef(pd.read_csv(tmp_path / "out.csv").cluster, classes)[0, 1]) > 0.9
+    else:
+        assert status == 1 and "items of a questionnaire" in capsys.readouterr().err

@@ -302,3 +302,31 @@ def test_copies_of_rounded_rows_are_found_though_most_have_neighbours():
     rows = np.random.default_rng(0).normal(20, 1, (300, 2)).round(1)
     assert size(rows) == 300
     assert size(np.tile(rows, (20, 1))) == pytest.approx(300)
+
+
+def yes_no_items(n=200):
+    rng = np.random.default_rng(0)
+    classes = rng.integers(2, size=n)
+    return pd.DataFrame(rng.random((n, 6)) < np.where(classes[:, None], 0.9, 0.1)).add_prefix("q")
+
+
+@pytest.mark.parametrize("no, yes", [(False, True), (0, 1), ("N", "Y")])
+def test_new_rows_may_write_yes_and_no_in_another_way(no, yes):
+    items = yes_no_items()
+    words = items.map(lambda cell: "Yes" if cell else "No")
+    model = CopulaMixture(2, random_state=0).fit(words)
+    respelt = items.map(lambda cell: yes if cell else no)
+    np.testing.assert_allclose(model.predict_proba(respelt), model.predict_proba(words))
+    with pytest.raises(ValueError, match="'q0' holds none of the levels"):
+        model.predict(items.map(lambda cell: "ja" if cell else "nein"))
+
+
+def test_large_whole_weights_on_recurring_patterns_may_be_survey_weights_or_counts():
+    items = yes_no_items()
+    weights = np.random.default_rng(1).integers(200, 900, len(items))
+    with pytest.raises(ValueError, match="survey weights or counts"):
+        CopulaMixture(2).fit(items, sample_weight=weights)
+    found = select_components(items, [1, 2, 3], sample_weight=weights / weights.sum())
+    assert found.n_components == 2
+    counts = items.assign(weight=weights).groupby(list(items), as_index=False).sum()
+    CopulaMixture(2).fit(counts.drop(columns="weight"), sample_weight=counts.weight)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/cli/run.ipynb #85eaeb60
+# %% ../../nbs/inside/cli/run.ipynb #758a5aa8
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -23,10 +23,10 @@ from copmix.cli.tables.columns import (
     choose,
     find_codes,
     for_model,
+    has_two_words,
     is_doubtful,
     listed,
     refusal,
-    says_yes_or_no,
 )
 from .tables.layout import Table, find_table
 from .tables.read import read_source
@@ -37,7 +37,7 @@ from ..selection import Selection
 from ..storage import write_model
 from ..storage.archive import atomic
 
-# %% ../../nbs/inside/cli/run.ipynb #9ff3d15d
+# %% ../../nbs/inside/cli/run.ipynb #07c2bd05
 _MAX_COLUMNS = 500
 _MAX_MM_COLUMNS = 3
 
@@ -66,7 +66,7 @@ def _rows_to_fit(args: Namespace) -> Rows:
         settled[found[0]] = Reason.WEIGHTS
     most = _MAX_MM_COLUMNS if args.method == "mm" else _MAX_COLUMNS
     reasons = choose(table, listed(table, args.columns), settled, most)
-    items = {k: () for k in reasons if not reasons[k] and says_yes_or_no(table.column(k))}
+    items = {k: () for k in reasons if not reasons[k] and has_two_words(table.column(k))}
     codes: dict | None = {} if args.keep_codes else None
     rows = select_rows(table, reasons, items | levels, codes, gaps=args.method != "mm")
     for name, scale in ((table.names[k], scale) for k, scale in scales.items() if not reasons[k]):

@@ -202,7 +202,16 @@ def with_kinds(
     found = [declared.get(k) or _kind(x, schema.names[k]) for k, x in enumerate(columns)]
     return replace(schema, kinds=found, levels=list(map(_levels, columns, found, schema.names)))
 
-# %% ../../nbs/inside/inputs/coding.ipynb #b956f3fa
+# %% ../../nbs/inside/inputs/coding.ipynb #aebaf283
+_ANSWERS = dict.fromkeys(["no", "n", "false", "f", "0", "0.0"], False)
+_ANSWERS |= dict.fromkeys(["yes", "y", "true", "t", "1", "1.0"], True)
+_FEW_CELLS = 10  # so few may all have unseen levels by chance
+
+
+def _answer(value: object) -> bool | None:
+    return _ANSWERS.get(str(value).strip().lower())
+
+
 def codes(values: Iterable, levels: np.ndarray) -> np.ndarray:
     "The code of each value, or NaN if it is not among the levels."
     code: dict = {_number(level): i for i, level in enumerate(levels)}
@@ -216,6 +225,14 @@ def encode(column: pd.Series, levels: np.ndarray | None, name: str) -> np.ndarra
         return _numbers(column, name)
     places, values = _distinct(column)
     found = codes(values, levels)
+    answers = [_answer(level) for level in levels]
+    if np.isnan(found).all() and answers in ([False, True], [True, False]):
+        found = codes([str(_answer(value)) for value in values], np.array(answers))
+    if np.isnan(found).all() and len(values) > 1 and np.sum(places >= 0) > _FEW_CELLS:
+        raise ValueError(
+            f"Column {name!r} holds none of the levels of the fit, {levels.tolist()!s:.100}. "
+            "Write them as they were written there, or leave the cells empty."
+        )
     if unseen := [plain(value) for value, code in zip(values, found) if np.isnan(code)]:
         warn(f"Column {name!r} has unseen levels, which count as missing: {unseen!s:.100}.")
     return np.append(found, np.nan)[places]

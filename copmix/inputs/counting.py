@@ -45,7 +45,9 @@ def isolated(rows: np.ndarray, totals: np.ndarray, schema: Schema) -> np.ndarray
     are_never_alone = is_isolated.sum() >= _MANY and totals[is_isolated].min() > 1
     return is_isolated & (are_most or are_never_alone)
 
-# %% ../../nbs/inside/inputs/counting.ipynb #15c410a1
+# %% ../../nbs/inside/inputs/counting.ipynb #b5855531
+_RESPONDENTS = 100  # rows; a table of counts that is this long has some small ones
+_SURVEY_WEIGHT = 10
 _NEGLIGIBLE = 1.2  # a smaller divisor changes a standard error by less than a tenth
 
 
@@ -95,6 +97,14 @@ def count_rows(
     if not is_whole:
         is_single[used] = True
     if not is_single.any():
+        are_large_and_unequal = _SURVEY_WEIGHT <= weights[used].min() < weights.max()
+        if are_large_and_unequal and len(firsts) < len(used) >= _RESPONDENTS:
+            raise ValueError(
+                "These weights are whole and large, and some rows are equal, so they may be survey "
+                "weights or counts. Scale survey weights so that they are not whole, as by "
+                "dividing them by their sum. For counts, "
+                "add up the weights of equal rows."
+            )
         return counts
 
     merged = np.bincount(source, weights, len(rows))
