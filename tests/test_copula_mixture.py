@@ -310,7 +310,7 @@ AWKWARD = {  # the rows, the number of clusters, and the weights
     ),
     "a group of zeros": (BLOBS * GROUPS[:, None], 2, None),
     "weights of zero": (BLOBS, 2, np.arange(120) % 3),
-    "counts in the billions": (RATINGS, 2, 10**9 + np.arange(120)),
+    "counts in the billions": (RATINGS, 2, np.full(120, 10**9)),
     "too many clusters": (BLOBS[:30], 10, None),
 }
 

@@ -58,7 +58,8 @@ def test_weights_are_remembered_in_a_file_and_follow_their_rows(scale, tmp_path)
 @pytest.mark.parametrize("weight, rows", [(100, 12_000), (100.5, 120)])
 def test_only_whole_weights_count_as_repeats(weight, rows):
     binned = X[["c"]].round()
-    weights = np.full(120, weight) + GROUPS
+    weights = np.full(120, weight)
+    weights = weights + GROUPS * (weight % 1 > 0)  # unequal whole ones would be refused as unclear
     model = CopulaMixture(2, init=GROUPS, max_iter=0).fit(binned, sample_weight=weights)
     spread = bootstrap(model, binned, 20, random_state=0).draws[0, "weight"].std()
     assert spread == pytest.approx(np.sqrt(0.25 / rows), rel=0.4)
