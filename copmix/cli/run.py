@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/cli/run.ipynb #758a5aa8
+# %% ../../nbs/inside/cli/run.ipynb #3f9b29f6
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -32,12 +32,34 @@ from .tables.layout import Table, find_table
 from .tables.read import read_source
 from .tables.rows import Rows, code_doubt, select_rows
 from .tables.write import check_workbook, write_text, write_workbook
+from ..inputs.coding import FEW_LEVELS
 from ..inputs.jobs import warn
 from ..selection import Selection
 from ..storage import write_model
 from ..storage.archive import atomic
 
-# %% ../../nbs/inside/cli/run.ipynb #07c2bd05
+# %% ../../nbs/inside/cli/run.ipynb #4cc5665a
+_FEWEST_ITEMS = 3  # two columns may share a word by chance
+
+
+def _check_items(table: Table, reasons: dict[int, Reason]) -> None:
+    "Raise if the columns that are left out look like the items of a questionnaire."
+    sharing: dict[str, list[str]] = {}
+    for k, reason in reasons.items():
+        is_ticked = reason == Reason.CONSTANT and "" in table.column(k)
+        if reason in (Reason.TEXT, Reason.TWO) or is_ticked:
+            answers = {cell.lower() for cell in table.column(k)} - {""}
+            for answer in answers if len(answers) <= FEW_LEVELS else ():
+                sharing.setdefault(answer, []).append(table.names[k])
+    items = max(sharing.values(), key=len, default=[])
+    if len(items) >= _FEWEST_ITEMS and len(items) > [*reasons.values()].count(Reason.NONE):
+        raise ValueError(
+            f"The columns {', '.join(items):.200} look like the items of a questionnaire, and "
+            "outnumber the measurements. To use them, give --categories or --ordered, and fill "
+            "in any blank that means no. To leave them out, give --exclude."
+        )
+
+# %% ../../nbs/inside/cli/run.ipynb #8bed839e
 _MAX_COLUMNS = 500
 _MAX_MM_COLUMNS = 3
 
@@ -66,6 +88,7 @@ def _rows_to_fit(args: Namespace) -> Rows:
         settled[found[0]] = Reason.WEIGHTS
     most = _MAX_MM_COLUMNS if args.method == "mm" else _MAX_COLUMNS
     reasons = choose(table, listed(table, args.columns), settled, most)
+    _check_items(table, reasons)
     items = {k: () for k in reasons if not reasons[k] and has_two_words(table.column(k))}
     codes: dict | None = {} if args.keep_codes else None
     rows = select_rows(table, reasons, items | levels, codes, gaps=args.method != "mm")

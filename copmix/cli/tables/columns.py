@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #fd2c80bd
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #0a6e4410
 import csv
 import re
 import unicodedata
@@ -17,7 +17,6 @@ import pandas as pd
 
 from .cells import kind, may_be_choices, read_cell
 from .layout import Table
-from ...inputs.coding import FEW_LEVELS
 from ...inputs.schema import Schema
 
 # %% ../../../nbs/inside/cli/tables/columns.ipynb #37d269e8
@@ -103,19 +102,15 @@ class Reason(StrEnum):
     CODES = "codes"
     TWO = "two values"
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #6b87803e
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #edb89fd0
 _DATE = r"\d+[-/. ](\d+|[A-Za-z]{3})[-/. ]\d\d|\d\d?:\d\d ?[AaPp]"
 _STAMP = r"(19|20)\d\d(0\d|1[012])[0-3]\d([.,]0)?"
 _MANY = 10  # different amounts, which ranks such as 1st, 2nd and 3rd seldom reach
 
 
-def _answers(cells: np.ndarray | list) -> set[str]:
-    return {cell.lower() for cell in cells} - {""}
-
-
 def has_two_words(cells: np.ndarray | list) -> bool:
     "Whether the cells hold two answers that are no numbers, such as yes and no."
-    answers = _answers(cells)
+    answers = {cell.lower() for cell in cells} - {""}
     return len(answers) == 2 and not {*map(kind, answers)} & {"number", "quantity"}
 
 
@@ -213,28 +208,7 @@ def listed(table: Table, text: str | None) -> list[int]:
     places = {str(k + 1): k for k in range(len(names)) if str(k + 1) not in names}
     return list(dict.fromkeys(places[x] if x in places else _find(table, x) for x in items if x))
 
-# %% ../../../nbs/inside/cli/tables/columns.ipynb #3d75a1bb
-_FEWEST_ITEMS = 3  # two columns may share a word by chance
-
-
-def _check_items(table: Table, reasons: dict[int, Reason]) -> None:
-    "Raise if the columns that are left out look like the items of a questionnaire."
-    sharing: dict[str, list[str]] = {}
-    for k, reason in reasons.items():
-        is_ticked = reason == Reason.CONSTANT and "" in table.column(k)
-        if reason in (Reason.TEXT, Reason.TWO) or is_ticked:
-            answers = _answers(table.column(k))
-            for answer in answers if len(answers) <= FEW_LEVELS else ():
-                sharing.setdefault(answer, []).append(table.names[k])
-    items = max(sharing.values(), key=len, default=[])
-    if len(items) >= _FEWEST_ITEMS and len(items) > [*reasons.values()].count(Reason.NONE):
-        raise ValueError(
-            f"The columns {', '.join(items):.200} look like the items of a questionnaire, and "
-            "outnumber the measurements. To use them, give --categories or --ordered, and fill "
-            "in any blank that means no. To leave them out, give --exclude."
-        )
-
-
+# %% ../../../nbs/inside/cli/tables/columns.ipynb #70d8eb8b
 def choose(
     table: Table, wanted: list[int], settled: dict[int, Reason], most: int
 ) -> dict[int, Reason]:
@@ -251,7 +225,6 @@ def choose(
         reasons |= {k: Reason.NONE for k in reasons if reasons[k] == Reason.TWO}
     if [*reasons.values()].count(Reason.NONE) > most:
         raise ValueError(f"This method takes {most} columns at most. Choose with --columns.")
-    _check_items(table, reasons)
     return reasons
 
 # %% ../../../nbs/inside/cli/tables/columns.ipynb #9e32a17a
