@@ -29,7 +29,6 @@ from .inputs.coding import as_table, coded_rows, decode
 from .inputs.counting import count_rows
 from .inputs.jobs import warn
 from .inputs.schema import Schema, plain
-from .inputs.shift import warn_of_shift
 from .inputs.starts import starting_posteriors
 
 # %% ../nbs/inside/base.ipynb #665d0fd3
@@ -257,12 +256,12 @@ class BaseMixture(DensityMixin, BaseEstimator):
         return self.fit(X, y, **fit_params).labels_
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """Return the most probable cluster of each row. Warn of a column that has shifted."""
-        return mixture_of(self).labels(new_rows(self, X))
+        """Return the most probable cluster of each row."""
+        return mixture_of(self).labels(read_rows(self, X))
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """Return each cluster's probability, of shape (n_samples, n_components)."""
-        return mixture_of(self).probabilities(new_rows(self, X))
+        return mixture_of(self).probabilities(read_rows(self, X))
 
     def score_samples(self, X: ArrayLike) -> np.ndarray:
         """Return the log of the fitted density at each row."""
@@ -351,13 +350,8 @@ def read_rows(model: BaseMixture, X: ArrayLike) -> np.ndarray:
     return model._read(X, reset=False)
 
 
-def new_rows(model: BaseMixture, X: ArrayLike) -> np.ndarray:
-    "The same, with a warning if a column is plainly unlike that of the fit."
-    rows = read_rows(model, X)
-    mixture = mixture_of(model)
-    weights = row_weights(model._recipe()[1].get("sample_weight"), len(model.labels_))
-    warn_of_shift(rows, mixture.sample, weights, mixture.schema.names)
-    return rows
+def training_weights(model: BaseMixture) -> np.ndarray:
+    return row_weights(model._recipe()[1].get("sample_weight"), len(model.labels_))
 
 # %% ../nbs/inside/base.ipynb #1d258e1f
 class CountedMixture(BaseMixture):

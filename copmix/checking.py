@@ -14,9 +14,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .base import BaseMixture, CountedMixture, criteria_of, mixture_of, read_rows
+from copmix.base import (
+    BaseMixture,
+    CountedMixture,
+    criteria_of,
+    mixture_of,
+    read_rows,
+    training_weights,
+)
 from .inputs.counting import count_rows
 from .inputs.schema import Schema
+from .inputs.shift import warn_of_shift
 from .model.conditional import draw_missing
 from .model.explain import means, relevance, terms
 from .model.fitted import CopulaModel
@@ -146,6 +154,8 @@ def check_fit(
 ) -> pd.DataFrame:
     """Set quantiles, shares, rank correlations and joint extremes beside the model's own.
 
+    A warning names each column that is plainly unlike that of the fit, as after a change of units.
+
     Parameters
     ----------
     model, X, sample_weight
@@ -168,6 +178,7 @@ def check_fit(
     n = min(round(line[-1]), _MOST_ROWS)
     rows = rows[order[np.searchsorted(line, (np.arange(n) + 1 / 2) * line[-1] / n)]]
     drawn = mixture.sample(max(_LONGER * n, _FEWEST_DRAWS), np.random.default_rng(1))[0]
+    warn_of_shift(rows, drawn, training_weights(model), schema.names)
     both = np.vstack([rows, drawn])
     incomplete = np.flatnonzero(np.isnan(rows).any(axis=1))
     if isinstance(mixture, CopulaModel) and len(incomplete):

@@ -18,10 +18,10 @@ from typing import IO, Literal
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_rgb
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
@@ -45,11 +45,12 @@ from .selection import Selection
 # %% ../nbs/use/plots.ipynb #174b86b2
 _Columns = Sequence[str | int] | None
 _Names = Sequence[str] | Mapping[int, str] | None
+_PALETTE = "#0173b2 #de8f05 #029e73 #d55e00 #cc78bc #ca9161 #fbafe4 #949494 #ece133 #56b4e9".split()
 _ROOM = 230  # characters times their size in points that fit along one panel
 
 
 def _colour(j: int) -> tuple[float, float, float]:
-    return sns.color_palette("colorblind")[j % 10]
+    return to_rgb(_PALETTE[j % len(_PALETTE)])
 
 
 def _style(j: int) -> dict:
@@ -677,4 +678,4 @@ def write_figure(figure: Figure, file: IO[bytes], form: str) -> None:
     if lacks := any(ord(letter) not in known for letter in shown if letter.isprintable()):
         warn("The font of the figures lacks some characters of the names.")
     with warnings.catch_warnings(action="ignore" if lacks else None):
-        figure.savefig(file, format=form, bbox_inches="tight")
+        figure.savefig(file, format=form)

@@ -300,33 +300,34 @@ def test_a_shift_names_its_columns_and_no_others():
     own = np.random.default_rng(1)
     rows = X.assign(bill=own.lognormal(size=N) * (own.random(N) < 0.1), ill=Y.ill)
     model = fit(rows)
-    model.predict(rows[:20])
-    model.predict(rows.assign(u=rows.u + 0.3, v=np.nan))
-    for ask in model.predict, model.predict_proba:
-        with pytest.warns(UserWarning, match="fit in 'v', 'bill'\\. "):
-            ask(rows.assign(v=100 * rows.v, bill=rows.bill / 1000))
+    check_fit(model, rows[:20])
+    check_fit(model, rows.assign(u=rows.u + 0.3, v=np.nan))
+    with pytest.warns(UserWarning, match="fit in 'v', 'bill'\\. "):
+        check_fit(model, rows.assign(v=100 * rows.v, bill=rows.bill / 1000))
     with pytest.warns(UserWarning, match="fit in 'ill'\\. "):
-        model.predict(rows.assign(ill=True))
+        check_fit(model, rows.assign(ill=True))
 
 
 def test_the_rows_of_a_weighted_fit_have_not_shifted(apart):
     rows = apart[1]
     model = CopulaMixture(3, init=GROUP).fit(rows, sample_weight=np.where(GROUP, 1, 9.5))
-    model.predict(rows)
+    check_fit(model, rows)
     with pytest.warns(UserWarning, match="fit in 'u'\\. "):
-        model.predict(rows.assign(u=rows.u + 1000))
+        check_fit(model, rows.assign(u=rows.u + 1000))
 
 
 @pytest.mark.parametrize("name", ["copula_v1", "mm_v1"])
 def test_older_models_answer_too(name):
     model = copmix.load(Path(__file__).parent / "data" / f"{name}.copmix")
     rows, labels = model.sample(400, random_state=0, as_frame=True)
-    assert len(flags(model, rows)) < 2 < len(flags(model, rows + 1))
+    assert len(flags(model, rows)) < 2
+    with pytest.warns(UserWarning, match="differ plainly"):
+        assert len(flags(model, rows + 1)) > 2
     assert fit_table(model, rows).mean_posterior_0 > 0.8
     found = compare_outcomes(model, rows, labels).estimate
     np.testing.assert_allclose(found, range(model.n_components), atol=0.2)
     with pytest.warns(UserWarning, match="differ plainly"):
-        model.predict(rows / 1000)
+        check_fit(model, rows / 1000)
 
 
 @pytest.mark.parametrize("given", [None, {"u": 1}])
@@ -361,11 +362,10 @@ def test_gaps_that_follow_another_column_raise_no_alarm():
     rows = np.random.default_rng(1).multivariate_normal([0, 0], [[1, 0.85], [0.85, 1]], 600)
     rows[rows[:, 0] > 0, 1] = np.nan
     model = CopulaMixture(random_state=0).fit(rows)
-    model.predict(rows)
     assert not flags(model, rows)
     assert ("25% quantile", "x1") in flags(model, rows - [0, 0.5])
     with pytest.warns(UserWarning, match="fit in 'x1'"):
-        model.predict(rows * [1, 1000])
+        check_fit(model, rows * [1, 1000])
 
 
 @pytest.mark.parametrize("ask", [compare_outcomes, regress_membership])

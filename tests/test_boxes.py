@@ -11,6 +11,7 @@ from scipy.integrate import quad
 
 from copmix import CopulaMixture, bootstrap, load, save, select_components
 from copmix.model.columns import step_of
+from copmix.model.fitted import Calibration
 from copmix.model.moments import Scores, truncate, truncated_moments
 
 SCALE = ["never", "rarely", "sometimes", "often", "always"]
@@ -122,6 +123,24 @@ def test_typicality_is_calibrated_with_and_without_gaps():
     drawn = model.sample(2000, random_state=1)[0]
     for rows in drawn, np.where([0, 1, 0, 0, 0], np.nan, drawn):
         assert np.mean(model.typicality(rows) < 0.1) == pytest.approx(0.1, abs=0.03)
+
+
+@pytest.mark.parametrize("lost", [2, 10])
+def test_typicality_in_rounds_is_near_a_rank_among_many_draws_and_ignores_other_rows(lost):
+    model = CopulaMixture(random_state=0).fit(ratings(500, 20, 0.6))
+    model.calibration_ = Calibration()  # which takes the fit as true
+    drawn = model.sample(22_000, random_state=1)[0]
+    drawn[:, :lost] = np.nan
+    rows = drawn[:2000]
+    own, others = np.split(model.score_samples(drawn), [len(rows)])
+    ranks = np.searchsorted(np.sort(others), own) / len(others)
+    found = model.typicality(rows)
+    assert np.abs(found - ranks).mean() < 0.05
+    assert np.abs(found - ranks)[ranks < 0.05].max() < 0.02
+    assert 0.03 < np.mean(found < 0.05) < 0.07 and np.mean(found < 0.001) <= 0.004
+    some = np.argsort(found)[::400]
+    beside_others = np.vstack([rows[some], rows[:9, ::-1]])
+    assert model.typicality(beside_others)[: len(some)] == pytest.approx(found[some])
 
 
 def test_a_saved_model_keeps_its_boxes_and_its_steps(tmp_path):

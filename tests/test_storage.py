@@ -50,7 +50,6 @@ def path(tmp_path):
         MMCopulaMixture.as_published(2, grid_size=48, max_iter=0, random_state=0),
     ],
 )
-@pytest.mark.filterwarnings("ignore:These rows differ plainly")
 def test_round_trip(model, path):
     save(model.fit(X), str(path))
     again = load(path)

@@ -120,7 +120,6 @@ def test_cauchy_clusters_keep_their_components(copula):
 
 
 @pytest.mark.parametrize("copula", ["student", "gaussian", "clayton", "gumbel", "frank"])
-@pytest.mark.filterwarnings("ignore:These rows differ plainly")
 def test_far_rows_score_finite_keep_falling_and_touch_no_other_row(copula):
     X, _, _ = blobs()
     model = fit(X, copula=copula, n_init=1)

@@ -61,12 +61,16 @@ class Findings:
         weights = row_weights(self.rows.weights, len(self.coded))
         return profiles(mixture_of(self.model), self.coded, weights)
 
+    @cached_property
+    def reference(self) -> np.ndarray:
+        "Rows like those of the fit."
+        if self.are_new:
+            return mixture_of(self.model).sample(MOST_REFERENCE, np.random.default_rng(0))[0]
+        return self.coded
+
     def _unusual(self) -> dict[str, np.ndarray]:
         mixture = mixture_of(self.model)
-        reference = self.coded
-        if self.are_new:
-            reference, _ = mixture.sample(MOST_REFERENCE, np.random.default_rng(0))
-        cells = distances(mixture.schema, self.coded, reference)
+        cells = distances(mixture.schema, self.coded, self.reference)
         is_odd = cells.max(axis=1) > FENCE
         typical = typicality(mixture, self.coded)  # type: ignore[arg-type]  # whole rows suit any
         return {

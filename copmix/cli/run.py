@@ -16,7 +16,7 @@ import pandas as pd
 from sklearn.utils import get_tags
 
 import copmix
-from ..base import BaseMixture, mixture_of, new_rows
+from ..base import BaseMixture, mixture_of, training_weights
 from .report import Findings, fit_lines, page, predict_lines
 from copmix.cli.tables.columns import (
     Reason,
@@ -34,6 +34,7 @@ from .tables.rows import Rows, code_doubt, select_rows
 from .tables.write import check_workbook, write_text, write_workbook
 from ..inputs.coding import FEW_LEVELS
 from ..inputs.jobs import warn
+from ..inputs.shift import warn_of_shift
 from ..selection import Selection
 from ..storage import write_model
 from ..storage.archive import atomic
@@ -191,7 +192,8 @@ def _predict(args: Namespace, rows: Rows, model: BaseMixture) -> Findings:
             if model.missing_codes_:
                 raise ValueError(code_doubt(name, codes))
             warn(code_doubt(name, codes))
-    new_rows(model, found.X)  # warns of a shift
+    names = mixture_of(model).schema.names
+    warn_of_shift(found.coded, found.reference, training_weights(model), names)
     if unusual.mean() > 1 / 2:
         warn("Most rows are unusual. Are the columns and units those of the fit?")
     return found

@@ -9,6 +9,7 @@ __all__ = []
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,8 @@ def as_table(X: Any) -> pd.DataFrame | np.ndarray:
     elif hasattr(X, "to_pandas"):
         X = X.to_pandas()
     if isinstance(X, pd.DataFrame):
-        check_array(np.broadcast_to(0.0, X.shape))  # refuses an empty table
+        if X.empty:
+            check_array(np.empty(X.shape))  # refuses it in scikit-learn's words
         return X
     if not (hasattr(X, "__array__") or isinstance(X, Sequence) or issparse(X)):
         raise TypeError(
@@ -75,10 +77,11 @@ def _number(value: Any) -> float | None:
 
 def _distinct(column: pd.Series) -> tuple[np.ndarray, list]:
     "The place of each cell among the distinct values, or -1 for a gap, and those values."
-    places, values = pd.factorize(column)
+    places, index = pd.factorize(column)
+    values = index.tolist()
     kept = np.array([value == value and str(value).strip() != "" for value in values], bool)
     renumbered = np.where(kept, kept.cumsum() - 1, -1)
-    return np.append(renumbered, -1)[places], list(values[kept])
+    return np.append(renumbered, -1)[places], list(compress(values, kept))
 
 
 def _check_cells(column: pd.Series, name: str) -> None:
@@ -120,7 +123,7 @@ def _numbers(column: pd.Series, name: str) -> np.ndarray:
 # %% ../../nbs/inside/inputs/coding.ipynb #0e8a588b
 KINDS = "continuous", "count", "ordinal", "nominal"
 FEW_LEVELS = 12  # as many as the months; text with no more levels is never questioned
-_NUMBERS = "integer", "floating", "mixed-integer-float", "decimal"  # among objects
+_NUMBERS = "integer", "floating", "mixed-integer-float", "decimal"
 
 
 def _kind(column: pd.Series, name: str) -> str:
@@ -155,16 +158,20 @@ def two_valued(table: pd.DataFrame | np.ndarray) -> list[int]:
     "The positions of the columns that hold two numbers, in enough cells for both to repeat."
     found = []
     for k, column in enumerate(map(_twin, _columns(table))):
-        if is_any_real_numeric_dtype(column) or infer_dtype(column) in _NUMBERS:
-            cells = column.dropna()
-            if len(cells) >= 4 and cells.nunique() == 2 and np.isfinite(_numbers(cells, "")).all():
-                found.append(k)
+        if infer_dtype(column) in _NUMBERS:
+            x = _numbers(column, "")
+            x = x[~np.isnan(x)]
+            if len(x) >= 4 and -np.inf < x.min() < x.max() < np.inf:
+                if np.all((x == x.min()) | (x == x.max())):
+                    found.append(k)
     return found
 
 
 def integer_typed(table: pd.DataFrame | np.ndarray) -> list[int]:
     "The positions of the columns whose type is one of integers."
-    return [k for k, column in enumerate(_columns(table)) if column.dtype.kind in "iu"]
+    return [
+        k for k, dtype in enumerate(pd.DataFrame(table, copy=False).dtypes) if dtype.kind in "iu"
+    ]
 
 
 def _levels(column: pd.Series, kind: str, name: str) -> np.ndarray | None:
@@ -288,8 +295,9 @@ def _to_arrow(column: pd.Series, dtype: pd.ArrowDtype) -> pd.Series:
 
 def _filled(column: pd.Series, values: np.ndarray, levels: np.ndarray | None) -> pd.Series:
     "The column with these values, or the levels that they code, in its gaps."
-    places, own = _distinct(twin := _twin(column))
-    if not (gaps := np.isnan(_numbers(twin, "")) if levels is None else places < 0).any():
+    twin = _twin(column)
+    gaps = np.isnan(_numbers(twin, "")) if levels is None else _distinct(twin)[0] < 0
+    if not gaps.any():
         return column
     if twin is not column:
         return _to_arrow(_filled(twin, values, levels), column.dtype)
@@ -298,7 +306,7 @@ def _filled(column: pd.Series, values: np.ndarray, levels: np.ndarray | None) ->
     is_categorical = isinstance(dtype, pd.CategoricalDtype)
     cells[gaps] = values[gaps]
     if levels is not None:
-        own = list(dtype.categories) if is_categorical else own
+        own = list(dtype.categories) if is_categorical else _distinct(column)[1]
         spelling = dict(enumerate(levels)) | dict(zip(codes(own, levels), own))
         cells[gaps] = [spelling[code] for code in values[gaps]]
     if is_categorical:

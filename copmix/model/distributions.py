@@ -99,7 +99,8 @@ class Category:
         return self.levels[np.sum(through < _probabilities(q)[..., None], axis=-1)]
 
 # %% ../../nbs/inside/model/distributions.ipynb #cb3fbaae
-_HALVINGS = 50  # of the bracket around a quantile, which leaves about one part in 10^15
+_MOST_STEPS = 100  # towards a quantile; fifty halvings of its bracket would give every digit
+_NEAR = 1e-9  # a relative error in its probability, from which one step of Newton's does too
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +121,12 @@ class Measurement:
     def _below(self, x: np.ndarray) -> np.ndarray:
         "The distribution function before values are rounded, or stopped at the ends."
         parts = [z.cdf(f.score(x)[0]) for f, z in zip(self.marginals, self.scores)]
+        return np.sum(self.posteriors * parts, axis=0)
+
+    def _density(self, x: np.ndarray) -> np.ndarray:
+        "The slope of `_below`."
+        mapped = (f.score(x) for f in self.marginals)
+        parts = [scores.pdf(z) * slope for scores, (z, slope) in zip(self.scores, mapped)]
         return np.sum(self.posteriors * parts, axis=0)
 
     @property
@@ -146,25 +153,43 @@ class Measurement:
         x = self._each_row(x)
         if self.is_count:
             return np.where(x == np.floor(x), self.cdf(x) - self.cdf(x - 1), 0)
-        density = np.zeros(len(x))
-        for weights, marginal, scores in zip(self.posteriors, self.marginals, self.scores):
-            z, slope = marginal.score(x)
-            density += weights * scores.pdf(z) * slope
         low, high = self._ends
         below = self._below(x - self._sliver(x))
         cases = [(x < low) | (x > high), x == low, x == high, self._sliver(x) > 0]
-        return np.select(cases, [0, below, 1 - below, self.cdf(x) - below], density)
+        return np.select(cases, [0, below, 1 - below, self.cdf(x) - below], self._density(x))
 
     def ppf(self, q: ArrayLike) -> np.ndarray:
         """For each row, the least value at which `cdf` reaches `q`."""
         q = self._each_row(_probabilities(q))
-        own = [f.value(z.ppf(q)) for f, z in zip(self.marginals, self.scores)]
-        low = np.min(own, axis=0)
-        high = np.max(own, axis=0)
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            is_reached = self._below(middle) >= q
-            low = np.where(is_reached, low, middle)
-            high = np.where(is_reached, middle, high)
-        x = np.where(low == self._ends[0], low, high)
+        own = np.array([f.value(z.ppf(q)) for f, z in zip(self.marginals, self.scores)])
+        x = self._root(
+            q,
+            np.min(own, axis=0),
+            np.max(own, axis=0),
+            own[self.posteriors.argmax(axis=0), range(len(q))],
+        )
         return nearest_whole(x) if self.is_count else self.scale.snapped(x)
+
+    def _root(self, q: np.ndarray, low: np.ndarray, high: np.ndarray, x: np.ndarray) -> np.ndarray:
+        "Where `_below` reaches `q`: by Newton's method from `x`, or by bisection where that fails."
+        high = np.where(self._below(low) >= q, low, high)
+        low = np.where(self._below(high) < q, high, low)
+        x = x.clip(low, high)
+        is_open = low < high
+        previous = np.full(len(q), np.inf)
+        for _ in range(_MOST_STEPS):
+            excess = self._below(x) - q
+            low = np.where(excess < 0, x, low)
+            high = np.where(excess < 0, high, x)
+            with np.errstate(all="ignore"):  # a density of 0 sends the step out of the bracket
+                newton = x - excess / self._density(x)
+            is_inside = (low <= newton) & (newton <= high)
+            is_useful = is_inside & (np.abs(excess) < previous / 2) & (q < 1)  # at 1 it is flat
+            moved = np.where(is_useful, newton, (low + high) / 2)
+            is_last = is_useful & (np.abs(excess) <= _NEAR * np.minimum(q, 1 - q)) | (moved == x)
+            x = np.where(is_open, moved, x)
+            is_open &= ~is_last
+            if not is_open.any():
+                break
+            previous = np.where(is_useful, np.abs(excess), np.inf)
+        return x

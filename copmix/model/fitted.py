@@ -32,6 +32,7 @@ class Calibration:
     power: float = 1.0  # to which the posteriors are raised
     shift: float = 0.0  # of the median log density of new rows, from that of the model's draws
     stretch: float = 1.0  # of their log densities, about that median
+    in_rounds: bool = True  # whether `typicality` takes only as many draws as a row needs
 
 
 _NONE = Calibration()

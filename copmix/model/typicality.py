@@ -6,37 +6,90 @@
 __all__ = []
 
 # %% ../../nbs/inside/model/typicality.ipynb #a1e4bc7f
-from collections.abc import Callable
-from functools import cache, partial
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
+from sklearn.utils import gen_batches
 
+from ..copulas import log_sum
 from .any_copula import patterns
 from .fitted import Calibration, CopulaModel
 
 # %% ../../nbs/inside/model/typicality.ipynb #f0acf2da
 _DRAWS = 10_000  # ten of them lie below a typicality of 0.001
-_ROUND_OFF = 1e-6  # log densities that differ by less are tied
 
 
-def _on_some_columns(model: CopulaModel, X: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    "A function from a mask of columns to the log density of these whole rows on them."
-    if model.parameters.marginals.coarse:  # there is no short cut, so a tenth of the rows must do
-        return lambda seen: model.logpdf(np.where(seen, X[::10], np.nan))
-    table, scores, slopes = model.scores(X)
+def _directly(model: CopulaModel, draws: np.ndarray, masks: np.ndarray) -> Iterator[np.ndarray]:
+    "For each mask of columns, the log density of the draws on those."
+    for batch in gen_batches(len(masks), 1 + _DRAWS // len(draws)):
+        hidden = np.where(masks[batch, None], draws, np.nan)
+        yield from model.logpdf(np.concatenate(hidden)).reshape(-1, len(draws))
+
+
+def _by_margins(model: CopulaModel, draws: np.ndarray, masks: np.ndarray) -> Iterator[np.ndarray]:
+    "The same by a short cut, if no column is coarse."
+    table, scores, slopes = model.scores(draws)
     is_nominal = model.schema.sizes > 0
-    factors = np.empty((len(model.weights), *X.T.shape))
+    factors = np.empty((len(model.weights), *draws.T.shape))
     factors[:, ~is_nominal] = table.read(np.log(slopes))
-    levels = table.indicators.indices.reshape(len(X), len(table.sizes)).T
+    levels = table.indicators.indices.reshape(len(draws), len(table.sizes)).T
     factors[:, is_nominal] = np.log(model.parameters.categories.probabilities)[:, levels]
     whole = np.log(model.weights)[:, None] + factors.sum(axis=1)
     margins = [c.dependence.margins(z) for c, z in zip(model.components, table.read(scores.z))]
-
-    def log_density(seen: np.ndarray) -> np.ndarray:
+    for seen in masks:
         of_scores = [margin(seen[~is_nominal]) for margin in margins]
-        return np.logaddexp.reduce(whole - factors[:, ~seen].sum(axis=1) + of_scores)
+        yield log_sum(whole - factors[:, ~seen].sum(axis=1) + of_scores)
 
-    return log_density
+
+_FIRST_ROUND = 2000  # cells, so that a narrow table gets more draws
+_FEWEST = 50  # draws
+_MOST = 1000
+
+
+def _rounds(
+    model: CopulaModel, draws: np.ndarray, whole: np.ndarray
+) -> Iterator[tuple[Callable, np.ndarray]]:
+    "For rows with missing values: what gives the log densities of some draws, and their weights."
+    if not model.parameters.marginals.coarse:
+        yield partial(_by_margins, model, draws), np.ones(len(draws))
+    elif not model.calibration.in_rounds:
+        yield partial(_directly, model, draws[::10]), np.ones(len(draws[::10]))
+    else:
+        ranked = draws[np.argsort(whole)]
+        first = max(_FIRST_ROUND // draws.shape[1], _FEWEST)
+        for size in np.unique(np.minimum([first, 4 * first, _MOST], _MOST)):
+            middles = (np.arange(size) + 1 / 2) / size
+            some = ranked[(len(draws) * middles**2).astype(int)]  # thickest in the lower tail
+            yield partial(_directly, model, some), middles
+
+
+_ROUND_OFF = 1e-6  # log densities that differ by less are tied
+
+
+def _shares_below(
+    model: CopulaModel, X: np.ndarray, log_densities: Callable, weights: np.ndarray
+) -> np.ndarray:
+    "For each row, the share of the calibrated draws that are less likely. Ties count half."
+    calibration = model.calibration if isinstance(model, CopulaModel) else Calibration()
+    own = model.logpdf(X)
+    found = np.empty(len(X))
+    masks, groups = zip(*patterns(X))
+    for seen, rows, drawn in zip(masks, groups, log_densities(np.array(masks))):
+        order = np.argsort(drawn)
+        reference = drawn[order]
+        below = np.append(0, weights[order].cumsum())
+        below /= below[-1]
+        median = np.interp(1, below[:-1] + below[1:], reference)
+        allowance = calibration.shift + (calibration.stretch - 1) * (reference - median)
+        reference += allowance * seen[model.schema.steering].mean()
+        ends = own[rows] + [[-_ROUND_OFF], [_ROUND_OFF]]
+        found[rows] = below[np.searchsorted(reference, ends)].mean(axis=0)
+    return found
+
+
+_LEVEL = 0.05  # a row is plainly ordinary if its typicality lies above this
+_ERRORS = 4  # by so many standard errors
 
 
 def typicality(model: CopulaModel, X: np.ndarray) -> np.ndarray:
@@ -44,18 +97,18 @@ def typicality(model: CopulaModel, X: np.ndarray) -> np.ndarray:
     rng = np.random.default_rng(0)
     sizes = np.ceil(_DRAWS * model.weights).astype(int)
     draws = np.vstack([c.sample(size, rng) for c, size in zip(model.components, sizes) if size])
-    on_columns = cache(partial(_on_some_columns, model, draws))
-    calibration = model.calibration if isinstance(model, CopulaModel) else Calibration()
-    own = model.logpdf(X)
+    whole = model.logpdf(draws)
+    rows = model.schema.blanked(X)
     found = np.empty(len(X))
-    for seen, rows in patterns(model.schema.blanked(X)):
-        is_whole = (seen == model.schema.steering).all()
-        reference = np.sort(model.logpdf(draws) if is_whole else on_columns()(seen))
-        allowance = calibration.shift + (calibration.stretch - 1) * (
-            reference - np.median(reference)
+    is_whole = (np.isnan(rows) != model.schema.steering).all(axis=1)
+    if is_whole.any():
+        found[is_whole] = _shares_below(
+            model, rows[is_whole], lambda _: [whole], np.ones(len(whole))
         )
-        reference += allowance * seen[model.schema.steering].mean()
-        less = np.searchsorted(reference, own[rows] - _ROUND_OFF)
-        no_more = np.searchsorted(reference, own[rows] + _ROUND_OFF)
-        found[rows] = (less + no_more) / 2 / len(reference)
+    unsettled = ~is_whole
+    rounds = _rounds(model, draws, whole)
+    while unsettled.any() and (this_round := next(rounds, None)):
+        log_densities, weights = this_round
+        found[unsettled] = _shares_below(model, rows[unsettled], log_densities, weights)
+        unsettled &= found < _LEVEL + _ERRORS * np.sqrt(_LEVEL / len(weights))
     return np.where(model.schema.impossible(X).any(axis=1), 0, found)

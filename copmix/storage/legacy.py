@@ -163,7 +163,7 @@ def upgrade(model: BaseMixture) -> None:
     later = {
         "kinds_": ["continuous"] * model.n_features_in_,
         "categories_": [None] * model.n_features_in_,
-        "calibration_": Calibration(),
+        "calibration_": Calibration(in_rounds=False),
         "determined_": {},
         "_integers_": [],
         "_sample_weight_": None,

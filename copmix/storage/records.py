@@ -41,7 +41,7 @@ RECORDS: Records = {
     "separate": (Separate, "parts"),
     "shared": (Shared, "one m"),
     "categories": (Categories, "probabilities sizes"),
-    "calibration": (Calibration, "power shift stretch"),
+    "calibration": (Calibration, "power shift stretch in_rounds"),
     "knot marginals": (KnotMarginals, "columns knots coefficients offsets corrections widths"),
     "knot column": (KnotColumn, ""),
     "grid component": (GridComponent, "grid density smoothed floor stray copula bandwidth"),
