@@ -124,8 +124,7 @@ def _bins(x: np.ndarray) -> np.ndarray:
 
 def _information(bins: np.ndarray, posteriors: np.ndarray) -> float:
     "The mutual information of bin and cluster, less what chance alone would give."
-    _, places = np.unique(bins, return_inverse=True)
-    joint = np.transpose([np.bincount(places, own) for own in posteriors.T]) / len(bins)
+    joint = pd.DataFrame(posteriors).groupby(bins).sum().to_numpy() / len(bins)
     found = entr(joint.sum(axis=0)).sum() + entr(joint.sum(axis=1)).sum() - entr(joint).sum()
     chance = (joint.shape[0] - 1) * (joint.shape[1] - 1) / (2 * len(bins))
     return max(found - chance, 0)
