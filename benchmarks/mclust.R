@@ -1,5 +1,5 @@
-# One fit by mclust, for methods.py: Rscript mclust.R M SEED
-# An M of 0 lets mclust choose the number of clusters.
+# One fit by mclust, for methods.py: Rscript mclust.R SEED [M ...]
+# mclust chooses among the numbers of clusters M, or among its default ones if none is given.
 # The working folder holds train.csv, and may hold test.csv; the answers are written there too.
 args <- as.integer(commandArgs(trailingOnly = TRUE))
 suppressMessages(library(mclust))
@@ -11,11 +11,11 @@ megabytes <- function(field) {
   as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
 }
 
-fit <- function(x) Mclust(x, G = if (args[1] > 0) args[1] else 1:8, verbose = FALSE)
+fit <- function(x) Mclust(x, G = if (length(args) > 1) args[-1], verbose = FALSE)
 
 x <- read("train.csv")
 invisible(try(fit(x[1:60, 1:2]), silent = TRUE)) # loads the code that a fit needs
-set.seed(args[2])
+set.seed(args[1])
 invisible(gc())
 if (file.exists("/proc/self/clear_refs")) cat("5", file = "/proc/self/clear_refs")
 before <- megabytes("VmRSS")

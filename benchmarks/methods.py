@@ -113,16 +113,16 @@ def _for_stepmix(numbers, text):
     return numbers.join(codes.where(codes >= 0)).to_numpy(float), {"measurement": parts}
 
 
-def chosen(method, X, seed, given):
+def chosen(method, X, seed, given, candidates):
     """The method's fit at the number of clusters that its own rule chooses."""
     make = partial(PYTHON[method], random_state=seed, **given)
     if method == "CopulaMixture":
-        return select_components(X, CANDIDATES, random_state=seed).best_model
+        return select_components(X, candidates, random_state=seed).best_model
     if method == "k-means":
-        fits = [make(m).fit(X) for m in CANDIDATES[1:]]
+        fits = [make(m).fit(X) for m in candidates[1:]]
         return max(fits, key=lambda fit: silhouette_score(X, fit.labels_))
     if "GaussianMixture" in method or method == "StepMix":
-        fits = [make(m).fit(X) for m in CANDIDATES]
+        fits = [make(m).fit(X) for m in candidates]
         return fits[np.nanargmin([fit.bic(X) for fit in fits])]
     out = np.random.default_rng(seed).permutation(len(X)) % 5 == 0
 
@@ -132,7 +132,7 @@ def chosen(method, X, seed, given):
 
     m = 1
     best = merit(m)
-    while m < CANDIDATES[-1] and (following := merit(m + 1)) > best:
+    while m < candidates[-1] and (following := merit(m + 1)) > best:
         m += 1
         best = following
     return make(m).fit(X)
@@ -145,10 +145,11 @@ class Job(NamedTuple):
     X: np.ndarray | pd.DataFrame
     given: dict
     test: np.ndarray | pd.DataFrame | None = None
+    candidates: range | None = CANDIDATES  # None for the default of copmix or of mclust
 
     def fit(self):
         if not self.m:
-            return chosen(self.method, self.X, self.seed, self.given)
+            return chosen(self.method, self.X, self.seed, self.given, self.candidates)
         return PYTHON[self.method](self.m, random_state=self.seed, **self.given).fit(self.X)
 
 
@@ -168,17 +169,21 @@ def _megabytes(field):
     return int(status.read_text().split(f"{field}:")[1].split()[0]) / 1024
 
 
-def _in_python(job):
-    """The twin of mclust.R: it writes the labels, and the figures of the fit."""
+def timed(work):
+    """What `work()` returns, its processor seconds, and the megabytes that it adds at its peak."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)  # or the fit could hide in memory that was freed earlier
     if sys.platform == "linux":
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = _megabytes("VmRSS")
     start = time.thread_time()
-    model = job.fit()
-    seconds = time.thread_time() - start
-    memory = _megabytes("VmHWM") - before
+    result = work()
+    return result, time.thread_time() - start, _megabytes("VmHWM") - before
+
+
+def _in_python(job):
+    """The twin of mclust.R: it writes the labels, and the figures of the fit."""
+    model, seconds, memory = timed(job.fit)
     held_out = np.nan if job.test is None else model.score(job.test)
     clusters = model.n_clusters if job.method == "k-means" else model.n_components
     np.savetxt("labels.txt", model.predict(job.X))
@@ -190,7 +195,8 @@ def _in_r(job, folder):
     if job.test is not None:
         np.savetxt("test.csv", job.test, delimiter=",")
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", TMPDIR=folder)
-    os.execvp("Rscript", ["Rscript", SCRIPT, str(job.m), str(job.seed)])
+    numbers = [job.m] if job.m else job.candidates or []
+    os.execvp("Rscript", ["Rscript", SCRIPT, str(job.seed), *map(str, numbers)])
 
 
 def _work(job, folder, limit):

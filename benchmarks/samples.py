@@ -158,6 +158,20 @@ def skewed_clusters(sizes, d, gap, seed):
     return np.concatenate(clusters), np.repeat(range(len(sizes)), sizes)
 
 
+def made_up(kind, n, d, missing=0.0, m=3, levels=5):
+    """A table of "measurements", "ratings" or "categories" in `m` groups, with a share missing."""
+    rng = np.random.default_rng(0)
+    centres = rng.normal(size=(m, d)) * max(1, 4 / np.sqrt(d))  # few columns must tell more each
+    z = centres[rng.integers(m, size=n)] + correlated(rng, (n, d), 0.25)
+    if kind == "measurements":
+        table = pd.DataFrame(np.exp(z / 3))
+    else:
+        table = pd.DataFrame(1 + np.digitize(z, np.quantile(z, np.arange(1, levels) / levels)))
+    if kind == "categories":
+        table = table.map("level {}".format)
+    return table.add_prefix("x").mask(rng.random((n, d)) < missing)
+
+
 def labelled_tables(*folders):
     """The name, the columns and the class of each CSV file, whose last column is the class."""
     for file in (file for folder in folders for file in sorted(folder.glob("*.csv"))):

@@ -54,10 +54,21 @@ def test_a_rerun_replaces_our_rows_and_keeps_those_of_the_peers(data, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_fit_and_a_choice_are_timed():
-    rows = pd.DataFrame(import_module("speed").timings("k-means", [(90, 2)]))
-    assert list(rows.task) == ["fit", "choice"]
-    assert (rows.status == "ok").all() and rows.clusters[0] == 3
+def test_a_choice_and_a_fit_are_timed_and_a_peer_may_be_absent(data, tmp_path):
+    data.rename(tmp_path / "third")
+    import_module("speed").main(["measurements", "--data", str(tmp_path), "--out", str(tmp_path)])
+    rows = pd.read_csv(tmp_path / "speed.csv", index_col="task")
+    assert list(rows.index) == ["choice", "fit"]
+    assert (rows.status == "ok").all() and (rows.clusters == 2).all()
+    assert rows.ratio.notna().equals(rows.peer_status == "ok")
+
+
+@pytest.mark.filterwarnings("ignore:2 resamples are too few")
+def test_every_feature_is_timed(tmp_path):
+    speed = import_module("speed")
+    table = import_module("samples").made_up("measurements", 150, 12, missing=0.05, m=2)
+    rows = pd.DataFrame(speed.features_of(table, "measurements", 2, tmp_path)).set_index("task")
+    assert (rows.status == "ok").all() and rows.peer_status["predict"] == "ok"
 
 
 def test_the_number_of_clusters_is_judged_against_the_last_column(data, tmp_path):
