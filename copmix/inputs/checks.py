@@ -9,7 +9,6 @@ __all__ = []
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
@@ -81,7 +80,7 @@ def check_spread(X: np.ndarray, schema: Schema, n_components: int, wide: bool = 
             raise CannotFit(f"Column {name!r} is {state}, so it has no density. Exclude it.")
         if not 1e-140 < max(-low, high) < 1e140:
             raise CannotFit(f"Column {name!r} is too large or too small to square. Rescale it.")
-    if all(len(pd.DataFrame(rows).drop_duplicates()) < n_components for rows in (X[:1000], X)):
+    if all(len({row.tobytes() for row in rows + 0.0}) < n_components for rows in (X[:1000], X)):
         raise CannotFit(
             f"Too few rows: there are fewer distinct rows than the {n_components} clusters. "
             "Ask for fewer clusters."

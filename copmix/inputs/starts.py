@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/inside/inputs/starts.ipynb #1ee45d7d
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.cluster import KMeans
 from sklearn.mixture import GaussianMixture
@@ -16,7 +17,7 @@ from .jobs import CannotFit
 # %% ../../nbs/inside/inputs/starts.ipynb #712f76fc
 def clip_far(X: np.ndarray) -> np.ndarray:
     "Each column, cut off at twice the width of its middle 90%: for a normal one, at 3.3 sd."
-    low, high = np.nanquantile(X, [0.05, 0.95], axis=0)
+    low, high = pd.DataFrame(X).quantile([0.05, 0.95]).to_numpy()
     reach = np.where(high > low, (high - low) / 2, np.inf)
     return np.clip(X, low - reach, high + reach)
 

@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/beyond/08a_categories.ipynb #26206132
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -36,7 +37,7 @@ class Categories:
         "One extra row in each column, spread evenly over its levels and the clusters: (levels,)."
         return 1 / (len(self.probabilities) * self.sizes.repeat(self.sizes))
 
-    @property
+    @cached_property
     def penalty(self) -> float:
         "0 if all levels are equally likely, and infinite if one is impossible."
         log_ratios = np.log(self.probabilities * self.sizes.repeat(self.sizes))

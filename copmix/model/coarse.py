@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/inside/model/coarse.ipynb #6541365b
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -38,19 +39,24 @@ def on_scales(state: State, scales: Sequence[RecordingScale]) -> State:
     return expect(parameters, state.table, state.functions)
 
 # %% ../../nbs/inside/model/coarse.ipynb #efda16b3
-_DEGREES = 2, 4, 8, 16, 64, 256  # the likelihood of intervals is too flat in them to need more
+_DEGREES = 256, 64, 16, 8, 4, 2  # the likelihood of intervals is too flat in them to need more
 
 
 def _best_tails(state: State) -> State:
     "The state with the degrees of freedom that suit it best. No step on intervals changes them."
     weights = state.posteriors * state.table.weights
-    options = [state]
+    cost = partial(majorant, weights=weights)
+    options: list[State] = []
     for df in _DEGREES:
         parameters = state.parameters._replace(dependence=state.parameters.dependence.with_df(df))
-        options.append(
-            on_scales(state._replace(parameters=parameters), parameters.marginals.scales)
-        )
-    return min(options, key=lambda option: majorant(option, weights))
+        option = on_scales(state._replace(parameters=parameters), parameters.marginals.scales)
+        if options and cost(option) >= cost(options[-1]):
+            break
+        options.append(option)
+    return min(state, options[-1], key=cost)
+
+
+_ROUGH_STEPS = 10  # by then the rows have settled, and the full descent does the rest
 
 
 def coarse_start(state: State, schema: Schema) -> State:
@@ -59,5 +65,7 @@ def coarse_start(state: State, schema: Schema) -> State:
     Extra thresholds near a point mass overfit the starting partition, so that rows stop changing
     cluster. A short descent without them comes first.
     """
-    rough = trial(on_scales(state, recording_scales(state.table, schema, fine=False)))
+    rough = trial(
+        on_scales(state, recording_scales(state.table, schema, fine=False)), steps=_ROUGH_STEPS
+    )
     return on_scales(_best_tails(rough), recording_scales(state.table, schema))

@@ -38,7 +38,7 @@ _TOWERS = 4  # times its neighbour's rows: too many for chance, from ten rows on
 
 def point_masses(counts: np.ndarray) -> np.ndarray:
     "Whether each distinct value towers over its neighbours, by the rows at each."
-    padded = np.pad(counts, 1)
+    padded = np.concatenate([[0], counts, [0]])
     neighbours = np.maximum(padded[:-2], padded[2:])
     enough = np.maximum(_TOWERS * neighbours, max(_COMMON * counts.sum(), _SOME_ROWS))
     return (counts >= enough) & (len(counts) > _FEW_VALUES)

@@ -65,13 +65,16 @@ class Correction:
 
     def __call__(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         "The corrected scores and the slope of the correction, both in the shape (m, n) of `z`."
-        if self.before.ndim > 1:
-            corrected, slopes = np.stack([self[j](own) for j, own in enumerate(z)], axis=1)
-            return corrected, slopes
         runs = np.maximum(np.diff(self.before), np.finfo(float).eps)
-        slopes = np.concatenate([[1], np.diff(self.after) / runs, [1]])
-        corrected = z + np.interp(z, self.before, self.after - self.before)
-        return corrected, slopes[np.searchsorted(self.before, z)]
+        slopes = np.ones((*runs.shape[:-1], runs.shape[-1] + 2))  # beyond the ends, they stay 1
+        slopes[..., 1:-1] = np.diff(self.after) / runs
+        changes = self.after - self.before
+        corrected = np.empty_like(z)
+        stretches = np.empty_like(z)
+        for j in np.ndindex(runs.shape[:-1]):
+            corrected[j] = z[j] + np.interp(z[j], self.before[j], changes[j])
+            stretches[j] = slopes[j][self.before[j].searchsorted(z[j])]
+        return corrected, stretches
 
     def inverse(self, z: np.ndarray) -> np.ndarray:
         "The scores before the correction, in one cluster."

@@ -49,7 +49,8 @@ class Table:
 
     def merged(self) -> tuple[Self, np.ndarray]:
         "The table with equal rows merged into weights, and the place in it of each row."
-        keys = np.vstack([self.index, self.codes, self.known], dtype=np.int32)
+        keys = np.vstack([self.index % self.levels.shape[1], self.codes + 1, self.known + 1])
+        keys = keys.astype(np.min_scalar_type(keys.max()))  # short integers sort far more quickly
         order = np.lexsort(keys)
         is_new = np.append(True, np.diff(keys[:, order]).any(axis=0))
         places = np.empty_like(order)
@@ -119,15 +120,18 @@ def tabulate(
     By default every distinct value is a level.
     """
     ordered = [X[:, k] for k in np.flatnonzero(sizes == 0)]
-    levels = levels or [np.unique(np.nan_to_num(x)) for x in ordered]
+    distinct = [np.unique(np.where(np.isnan(x), 0, x), return_inverse=True) for x in ordered]
+    levels = levels or [values for values, _ in distinct]
     size = max(map(len, levels), default=0) + 1
     padded = np.empty((len(columns), size))
     index = np.empty((len(columns), len(X)), np.intp)
-    for k, (x, values) in enumerate(zip(ordered, levels)):
+    for k, (x, values, (own, places)) in enumerate(zip(ordered, levels, distinct)):
         padded[k] = values[-1]
         padded[k, : len(values)] = values
-        nearest = np.searchsorted(values[1:] / 2 + values[:-1] / 2, x)
-        index[k] = k * size + np.where(np.isnan(x), size - 1, nearest)
+        nearest = np.searchsorted(
+            values[1:] / 2 + values[:-1] / 2, own
+        )  # quick, as they are sorted
+        index[k] = k * size + np.where(np.isnan(x), size - 1, nearest[places])
     codes = np.nan_to_num(X[:, sizes > 0].T, nan=-1).astype(int)
     unknown = np.full(len(X), -1)
     return Table(tuple(columns), padded, index, codes, sizes[sizes > 0], np.ones(len(X)), unknown)

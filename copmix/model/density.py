@@ -17,7 +17,7 @@ from .corrections import Correction
 from .data import Table
 from .dependence import Dependence
 from .marginals import Marginals, ScoreMap
-from .moments import LEAST_MASS, Scores
+from .moments import LEAST_MASS, OPEN, Scores
 
 # %% ../../nbs/inside/model/density.ipynb #330d6965
 class Parameters(NamedTuple):
@@ -36,9 +36,6 @@ class Parameters(NamedTuple):
         return self.marginals.penalty + self.dependence.penalty + self.categories.penalty
 
 # %% ../../nbs/inside/model/density.ipynb #3ec33b1c
-_OPEN = 1e100  # stands for the infinite end of an interval of scores
-
-
 def map_levels(marginals: Marginals, table: Table) -> np.ndarray:
     "The scores and the slopes (2, m, d, levels) of the maps, at the table's levels."
     mapped = np.empty((2, len(marginals.offsets), *table.levels.shape))
@@ -55,8 +52,8 @@ def _intervals(T: ScoreMap, correction: Correction, x: np.ndarray) -> np.ndarray
     z, stretch = correction(z)
     low, high = np.split(z, 2, axis=1)
     high = np.where(reach > 0, high, low)  # or round-off would make an interval of a point
-    low[:, values - reach <= T.column.lower.end] = -_OPEN
-    high[:, -values - reach <= T.column.upper.end] = _OPEN
+    low[:, values - reach <= T.column.lower.end] = -OPEN
+    high[:, -values - reach <= T.column.upper.end] = OPEN
     slope = (slope * np.maximum(stretch, LEAST_MASS))[:, : len(values)]
     slope[low < high] = 1 / (
         correction.scale.step or T.column.spread
@@ -83,8 +80,8 @@ def row_scores(levels: Scores, table: Table, clusters: int | slice) -> Scores:
     noise = table.read(levels.noise[clusters], missing=0)
     if levels.upper is None:
         return Scores(table.read(levels.z[clusters]), noise)
-    lower = table.read(levels.z[clusters], missing=-_OPEN)
-    return Scores(lower, noise, table.read(levels.upper[clusters], missing=_OPEN))
+    lower = table.read(levels.z[clusters], missing=-OPEN)
+    return Scores(lower, noise, table.read(levels.upper[clusters], missing=OPEN))
 
 # %% ../../nbs/inside/model/density.ipynb #43bdd8b0
 _BLOCK = 2**15  # scores at a time: few enough for a processor's cache

@@ -111,6 +111,10 @@ class Dependence:
         "The same, with these degrees of freedom if they are free."
         return self
 
+    def hastened(self, sizes: np.ndarray) -> Self:
+        "After an update of clusters with these sizes, nearer to where further ones would lead."
+        return self
+
     def pooled(self) -> Self:
         "The same, with the best of whatever the clusters have in common."
         return self
@@ -219,6 +223,12 @@ class Elliptical(Dependence):
 
     def pooled(self) -> Self:
         return self.shrunk_to(self.precision)
+
+    def hastened(self, sizes: np.ndarray) -> Self:
+        pull = self.common - self.common @ self.precision.mean(axis=0) @ self.common
+        change = self.pooling / sizes.mean() * pull  # of the common matrix
+        shares = self.pooling / (sizes + self.pooling)
+        return replace(self, scatter=self.scatter + shares[:, None, None] * (change + change.T) / 2)
 
     def shrunk_to(self, precisions: np.ndarray) -> Self:
         "With the common matrix that is nearest to clusters with these precision matrices."

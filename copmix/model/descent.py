@@ -96,7 +96,10 @@ def propose(state: State, weights: np.ndarray) -> tuple[Dependence, Quadratic]:
 
     parts, quadratics = zip(*starmap(in_block, blocks(state.parameters.dependence, table)))
     near = Quadratic._make(map(np.concatenate, zip(*quadratics)))
-    return join(parts).pooled(), tied(near) if state.parameters.dependence.is_shared else near
+    dependence = join(parts)
+    if marginals.coarse:  # on intervals, the common matrix is what moves most slowly
+        dependence = dependence.hastened(weights.sum(axis=1))
+    return dependence.pooled(), tied(near) if dependence.is_shared else near
 
 
 def corrected(

@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/beyond/07b_marginals.ipynb #80b0e733
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -89,14 +90,16 @@ _FAR = 1e100  # values are cut this many spans from 0, so that squared scores st
 def basis(x: np.ndarray, knots: np.ndarray, column: Column) -> np.ndarray:
     "The basis functions, which are free of units, and their slopes: (2, ..., functions, len(x))."
     span = knots[..., -1:] - knots[..., :1]
-    x = np.clip(x, -_FAR * span.min(), _FAR * span.min())
+    far = _FAR * span.min()
+    x = x.clip(-far, far)
     found = np.empty((2, *knots.shape[:-1], N_FUNCTIONS, len(x)))
-    values, slopes = np.moveaxis(found, -2, 1)
-    found[..., :N_KNOTS, :] = b_splines(x, knots) / span[..., None]
-    values[-3], slopes[-3] = column.lower.log_distance(x)
-    values[-2], slopes[-2] = column.upper.log_distance(-x)
-    values[-2] *= -1
-    values[-1], slopes[-1] = s_curve(x, knots)
+    values, slopes = found
+    for part, splines in zip(found, b_splines(x, knots)):
+        np.divide(splines, span[..., None], out=part[..., :N_KNOTS, :])
+    values[..., -3, :], slopes[..., -3, :] = column.lower.log_distance(x)
+    values[..., -2, :], slopes[..., -2, :] = column.upper.log_distance(-x)
+    values[..., -2, :] *= -1
+    values[..., -1, :], slopes[..., -1, :] = s_curve(x, knots)
     return found
 
 
@@ -170,7 +173,7 @@ class Marginals:
     def scales(self) -> list[RecordingScale]:
         return [correction.scale for correction in self.corrections]
 
-    @property
+    @cached_property
     def coarse(self) -> list[int]:
         "The columns whose corrections overrule their maps."
         return [k for k, scale in enumerate(self.scales) if scale.is_coarse]
@@ -179,7 +182,7 @@ class Marginals:
         "The variance of the noise in each score, from that in its value."
         return variance * slope**2 + self.epsilon * z**2
 
-    @property
+    @cached_property
     def penalty(self) -> float:
         "The roughness penalty of all the maps that are not overruled."
         changes = np.log(self.coefficients) @ DIFFERENCES.T

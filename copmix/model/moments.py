@@ -44,7 +44,9 @@ class Moments(NamedTuple):
     covariance: np.ndarray  # (..., d, d): the rows' conditional ones, summed by weight
 
 # %% ../../nbs/inside/model/moments.ipynb #29ab74f6
-def log_student(distances: np.ndarray, df: np.ndarray, dims: np.ndarray | int) -> np.ndarray:
+def log_student(
+    distances: np.ndarray | float, df: np.ndarray, dims: np.ndarray | int
+) -> np.ndarray:
     "Student's log density at these squared distances, for a scale matrix with determinant 1."
     if np.isinf(df).all():
         return -(distances + dims * np.log(2 * np.pi)) / 2
@@ -106,6 +108,7 @@ def fill_missing(
     return means, variances, covariance, log_det, np.sum(~missing, axis=0)
 
 # %% ../../nbs/inside/model/moments.ipynb #a71aa6f8
+OPEN = 1e100  # stands for the infinite end of an interval
 LEAST_MASS = 1e-12  # a smaller one is lost in round-off, and its interval acts as a point
 _MANY = 100  # degrees of freedom, from which a normal curve gives Student's cdf to six places
 
@@ -117,16 +120,18 @@ def truncate(ends: np.ndarray, df: np.ndarray) -> tuple[np.ndarray, ...]:
     new mean; and the share of the variance that is gone.
     """
     low, high = ends
-    t = np.where(low + high > 0, -ends, ends)  # the lower tail keeps small masses exact
-    below = ndtr(np.sign(t) * np.sqrt((df - 1 / 2) * np.log1p(t**2 / df)))  # 20 times as quick
-    is_heavy = (df < _MANY) & (low < high)
-    below[:, is_heavy] = stdtr(df[is_heavy], t[:, is_heavy])
+    t = ends * np.copysign(1, -(low + high))  # the lower tail keeps small masses exact
+    logs = np.log1p(t**2 / df)
+    below = ndtr(np.copysign(np.sqrt((df - 1 / 2) * logs), t))  # 20 times as quick as stdtr
+    is_heavy = (df < _MANY) & (low < high) & (np.abs(t) < OPEN**0.5)
+    below[is_heavy] = stdtr(np.broadcast_to(df, t.shape)[is_heavy], t[is_heavy])
     mass = np.abs(below[1] - below[0])
-    log_heights = log_student(ends**2, df, 1)
+    log_heights = log_student(0, df, 1) - (df + 1) / 2 * logs
     at_low, at_high = np.exp(log_heights) / np.maximum(mass, LEAST_MASS)
     excess = low * at_low - high * at_high
+
     is_point = mass < LEAST_MASS
-    point = np.clip(0, low, high)
+    point = np.minimum(np.maximum(low, 0), high)
     weight = np.where(is_point, student_weights(point**2, df, 1), 1 - excess / df)
     mean = np.where(is_point, point, (at_low - at_high) / weight)
     gone = np.where(is_point, 1, weight * mean**2 - excess).clip(0, 1)
@@ -136,65 +141,98 @@ def truncate(ends: np.ndarray, df: np.ndarray) -> tuple[np.ndarray, ...]:
 NORMAL_DF = 1e7  # degrees of freedom that stand for the normal distribution
 
 
-def _one_pass(scatter: np.ndarray, df: np.ndarray, scores: Scores, weights: np.ndarray) -> Moments:
-    "The truncated moments in m clusters, by assumed-density filtering. Here `df` is (m, 1)."
-    ends = np.array([scores.z, scores.upper])
-    is_interval = (ends[0] < ends[1]).any(axis=0)
-    measured = ~is_interval.any(axis=1)  # in every row, so take these columns at once
+def _given_measured(
+    scatter: np.ndarray, df: np.ndarray, scores: Scores, measured: np.ndarray
+) -> tuple[Moments, np.ndarray]:
+    "The moments given only the columns that are `measured`, and each cluster's V after them."
     z = scores.z[:, measured]
     cross = scatter[:, measured]
     inner = cross[..., measured]
-    slopes = np.linalg.solve(inner, cross)
-    distances = np.sum(np.linalg.solve(inner, z) * z, axis=1)
+    precision = np.linalg.inv(inner)
+    slopes = precision @ cross
+    distances = np.einsum("jki,jki->ji", precision @ z, z)
     distances += (diagonal(np.linalg.inv(scatter))[:, None] @ scores.noise)[:, 0]
+    dims = np.full(distances.shape, float(measured.sum()))
     log_density = log_student(distances, df, measured.sum())
     log_density -= np.linalg.slogdet(inner)[1][:, None] / 2
-    weight = student_weights(distances, df, measured.sum())
-    dims = np.full(distances.shape, float(measured.sum()))
-    means = z.mT @ slopes  # (m, n, d)
-    V = scatter - scatter[..., measured] @ slopes
+    means = slopes.mT @ z
+    found = Moments(log_density, distances, dims, means, np.zeros_like(means), 0 * scatter)
+    return found, scatter - cross.mT @ slopes
 
-    rows = np.arange(z.shape[-1])
-    turns = np.flatnonzero(~measured)[np.argsort(is_interval[~measured], axis=0, kind="stable")]
-    lost = np.empty((*distances.shape, len(turns), len(measured)))  # each row's V is less by these
-    for turn, k in enumerate(turns):
-        earlier = lost[:, :, :turn]
-        covariances = (
-            V[:, k] - (earlier[:, rows, :, k].swapaxes(0, 1)[:, :, None] @ earlier)[:, :, 0]
+
+_NEGLIGIBLE = 1e-4  # of a row: a box that weighs less in a cluster is left out of its update
+
+
+def _one_pass(
+    scatter: np.ndarray, df: np.ndarray, scores: Scores, weights: np.ndarray | None
+) -> Moments:
+    "The truncated moments in m clusters, by assumed-density filtering. Here `df` is (m, 1)."
+    bounds = np.array([scores.z, scores.upper])
+    is_coarse = (bounds[0] < bounds[1]).any(axis=(0, 2))
+    found, V = _given_measured(scatter, df, scores, ~is_coarse)
+    V = V[:, is_coarse][..., is_coarse]
+
+    # From here on, the last axis runs over boxes: the rows i in the clusters j.
+    j, i = np.nonzero(np.ones_like(found.dims) if weights is None else weights > _NEGLIGIBLE)
+    cells = (..., j, np.flatnonzero(is_coarse)[:, None], i)
+    ends = np.ascontiguousarray(bounds[cells])
+    is_interval = ends[0] < ends[1]
+    means = found.means[cells]
+    dims = found.dims[j, i]
+    df = df[j, 0]
+    weight = student_weights(found.distances[j, i], df, dims)
+    log_density = found.log_density[j, i]
+
+    d, n = means.shape
+    columns = np.concatenate(V, axis=1)
+    lost = np.empty((d, d, n))  # at each turn, a box's V falls by the outer product of these
+    for turn, k in enumerate(np.argsort(is_interval, axis=0, kind="stable")):
+        own = k * n + np.arange(n)  # the place of each box's column k in an array (d, n)
+        earlier = lost.reshape(d, -1)[:turn].take(own, axis=1)
+        covariances = columns.take(j * d + k, axis=1) - np.einsum(
+            "ti,tki->ki", earlier, lost[:turn]
         )
-        variance = covariances[:, rows, k]
+        variance = covariances.take(own)
         sd = np.sqrt(variance / weight)
-        standardised = (ends[..., k, rows] - means[:, rows, k]) / sd
+        standardised = (ends.reshape(2, -1).take(own, axis=1) - means.take(own)) / sd
         log_mass, factor, mean, gone = truncate(standardised, df + dims)
-        log_density += log_mass - np.where(is_interval[k, rows], 0, np.log(sd))
-        means += covariances * (mean * sd / variance)[..., None]
-        lost[:, :, turn] = covariances * np.sqrt(gone / variance)[..., None]
+        log_density += log_mass - np.where(is_interval.take(own), 0, np.log(sd))
+        means += covariances * (mean * sd / variance)
+        np.multiply(covariances, np.sqrt(gone / variance), out=lost[turn])
         weight *= factor
         dims += gone
 
-    variances = np.abs(diagonal(V)[..., None] - np.einsum("jitk,jitk->jki", lost, lost))
-    counted = weights.any(axis=0)  # none, when only the density is wanted
-    stacked = lost[:, counted] * np.sqrt(weights[:, counted, None, None])
-    stacked = stacked.reshape(len(V), -1, len(measured))
-    covariance = weights.sum(axis=1)[:, None, None] * V - stacked.mT @ stacked
-    distances = (df + dims) / weight - df  # at which measured scores would have this weight
-    return Moments(log_density, distances, dims, means.mT, variances, covariance)
+    found.log_density[j, i] = log_density
+    found.distances[j, i] = (df + dims) / weight - df  # where measured scores have this weight
+    found.dims[j, i] = dims
+    found.means[cells] = means
+    found.variances[cells] = np.abs(diagonal(V)[j].T - np.einsum("tki,tki->ki", lost, lost))
+    if weights is not None:
+        lost *= np.sqrt(weights[j, i])
+        by_cluster = np.split(lost, np.searchsorted(j, range(1, len(V))), axis=-1)
+        summed = weights.sum(axis=1)[:, None, None] * V - [
+            np.sum(own @ own.mT, axis=0) for own in by_cluster
+        ]
+        found.covariance[:, np.outer(is_coarse, is_coarse)] = summed.reshape(len(V), -1)
+    return found
 
 
 def truncated_moments(
     scatter: np.ndarray, df: np.ndarray, scores: Scores, weights: np.ndarray | None
 ) -> Moments:
     "The moments of scores that lie in boxes, in one cluster or in several."
-    d, n = scores.z.shape[-2:]
     if scatter.ndim == 2:
         several = scores.apply(lambda part: part[None])
-        found = truncated_moments(scatter[None], df, several, weights)
+        found = truncated_moments(
+            scatter[None], df, several, None if weights is None else weights[None]
+        )
         return Moments._make(part[0] for part in found)
+
     df = np.minimum(df, NORMAL_DF).reshape(-1, 1)
-    weights = np.broadcast_to(0 if weights is None else weights, (len(scatter), n))
-    parts = [
-        _one_pass(scatter, df, scores.apply(itemgetter((..., rows))), weights[:, rows])
-        for rows in gen_batches(n, 100 + _MOST_ENTRIES // scatter.size)
-    ]
+    parts = []
+    for rows in gen_batches(scores.z.shape[-1], 100 + _MOST_ENTRIES // scatter.size):
+        some = itemgetter((..., rows))
+        own = None if weights is None else some(weights)
+        parts.append(_one_pass(scatter, df, scores.apply(some), own))
     *by_row, covariances = zip(*parts)
     return Moments._make([*(np.concatenate(part, axis=-1) for part in by_row), sum(covariances)])

@@ -67,16 +67,20 @@ def trial(
 
 # %% ../../nbs/inside/model/search.ipynb #ba3a87cb
 _FAR = 10  # a wild value is cut to this many standard deviations
+_MOST_COORDINATES = 30  # room for as many classes; the work grows with the cube of this
 _LEVEL_NOISE = 1 / 3  # levels lie about 2 apart, so each stands for an interval of that width
 
 
 def category_coordinates(table: Table) -> np.ndarray:
-    "The leading principal components of the levels' indicators: (nominal columns, n)."
+    "The leading principal components of the levels' indicators, one for each nominal column."
+    count = min(len(table.sizes), _MOST_COORDINATES)
+    if not count:
+        return np.empty((0, len(table.weights)))
     indicators = table.indicators.toarray()
     seen = (table.codes >= 0).T.repeat(table.sizes, axis=1)
     centred = seen * (indicators - indicators.sum(axis=0) / seen.sum(axis=0).clip(1))
-    axes, sizes, _ = np.linalg.svd(np.sqrt(2) * centred, full_matrices=False)
-    return (axes * sizes).T[: len(table.sizes)]
+    axes, sizes, _ = randomized_svd(np.sqrt(2) * centred, count, random_state=0)
+    return (axes * sizes).T
 
 
 def points_of(table: Table) -> Points:

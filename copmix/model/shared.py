@@ -62,6 +62,9 @@ class Shared(Dependence):
     def with_df(self, df: float) -> Self:
         return replace(self, one=self.one.with_df(df))
 
+    def hastened(self, sizes: np.ndarray) -> Self:
+        return replace(self, one=self.one.hastened(sizes.sum(keepdims=True)))
+
     def pooled(self) -> Self:
         return replace(self, one=self.one.pooled())
 
@@ -88,10 +91,12 @@ def shifted_counts(counts: np.ndarray, df: np.ndarray) -> np.ndarray:
     below = (counts[:, is_used].cumsum(axis=1)[:, :-1] + 1 / 2) / (sizes + 1)
     z = stdtrit(df, below)
     precisions = (sizes + 1) * below * (1 - below)
+    by_cluster = precisions / precisions.sum(axis=0)
+    by_threshold = precisions / precisions.sum(axis=1, keepdims=True)
     shifts = np.zeros_like(sizes)
     for _ in range(_SWEEPS):
-        thresholds = np.average(z + shifts, 0, precisions)
-        shifts[:, 0] = np.average(thresholds - z, 1, precisions)
+        thresholds = np.sum((z + shifts) * by_cluster, axis=0)
+        shifts[:, 0] = np.sum((thresholds - z) * by_threshold, axis=1)
     fitted = np.zeros_like(counts)
     fitted[:, is_used] = np.diff(stdtr(df, np.sort(thresholds) - shifts), prepend=0, append=1)
     return sizes * fitted
