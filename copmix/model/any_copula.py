@@ -129,12 +129,13 @@ class AnyCopula(Dependence):
         copula = self.copula.fit_scores(z.T.repeat(times, axis=0), (weights / times).repeat(times))
         return replace(self, copula=copula)
 
-    def conditional(self, scores: Scores, k: int) -> Histograms:
+    def conditional(self, scores: Scores, k: int | np.ndarray) -> Histograms:
         middles = _NODES[:-1] + _WIDTH / 2
         masses = []
         for rows in gen_batches(scores.z.shape[1], 100):  # so that memory does not grow with n
             tried = scores.z[:, rows].repeat(len(middles), axis=1)
-            tried[k] = np.resize(middles, tried.shape[1])
+            columns = np.resize(k, scores.z.shape[1])[rows].repeat(len(middles))
+            tried[columns, np.arange(len(columns))] = np.resize(middles, tried.shape[1])
             log_densities = self.log_density(exact(tried)).reshape(-1, len(middles))
             masses.append(softmax(log_densities, axis=1))
         return Histograms(np.pad(np.vstack(masses).cumsum(axis=1), ((0, 0), (1, 0))))

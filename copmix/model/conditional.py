@@ -68,17 +68,24 @@ def _draw_within(
     cluster: Cluster, X: np.ndarray, scores: Scores, rng: np.random.Generator
 ) -> np.ndarray:
     "Fill `X` and its `scores` column by column, each draw given all before it, and return `X`."
-    for k in np.flatnonzero(np.isnan(X).any(axis=0)).tolist():
-        rows = np.isnan(X[:, k])
+    ordered = cluster.schema.ordered
+    is_missing = np.isnan(X.T)
+    for k, rows in enumerate(is_missing):
         if size := cluster.schema.sizes[k]:
             X[rows, k] = rng.choice(size, rows.sum(), p=cluster.probabilities(k))
-            continue
-        place = cluster.schema.ordered.index(k)
-        distribution = cluster.dependence.conditional(scores.apply(itemgetter((..., rows))), place)
-        scores.z[place, rows] = drawn = distribution.ppf(rng.random(rows.sum()))
+        else:
+            X[rows, k] = rng.random(rows.sum())  # the probability below the value to come
+    uniforms = X.T[ordered]
+    turns = is_missing[ordered] * is_missing[ordered].cumsum(axis=0)
+    for turn in range(1, turns.max(initial=0) + 1):  # each row's first missing score, and so on
+        places, rows = cells = np.nonzero(turns == turn)
+        distribution = cluster.dependence.conditional(scores.apply(itemgetter((..., rows))), places)
+        scores.z[cells] = distribution.ppf(uniforms[cells])
         if scores.upper is not None:
-            scores.upper[place, rows] = drawn
-        X[rows, k] = cluster.smooth[k].recorded(drawn)
+            scores.upper[cells] = scores.z[cells]
+    for k, z in zip(ordered, scores.z):
+        if (rows := is_missing[k]).any():
+            X[rows, k] = cluster.smooth[k].recorded(z[rows])
     return X
 
 

@@ -87,8 +87,8 @@ class Dependence:
         "A dependence whose penalty, less the weighted sum of its log density, is no higher."
         raise NotImplementedError
 
-    def conditional(self, scores: Scores, k: int) -> Distribution:
-        "In one cluster, the distribution of the missing score k given the rest of each row."
+    def conditional(self, scores: Scores, k: int | np.ndarray) -> Distribution:
+        "In one cluster, the distribution of each row's missing score k given the rest of it."
         raise NotImplementedError
 
     def n_parameters(self, size: float, m: int) -> float:
@@ -247,11 +247,12 @@ class Elliptical(Dependence):
         hessian = self.precision * (1 + epsilon * np.eye(len(self.common)))
         return np.linalg.solve(hessian, slope[..., None])[..., 0]
 
-    def conditional(self, scores: Scores, k: int) -> Distribution:
+    def conditional(self, scores: Scores, k: int | np.ndarray) -> Distribution:
         moments = self.moments(scores)
         df = self.df if scores.upper is None else np.minimum(self.df, NORMAL_DF)  # as in `moments`
-        variance = moments.variances[k] / student_weights(moments.distances, df, moments.dims)
-        return stats.t(df + moments.dims, moments.means[k], np.sqrt(variance))
+        cells = k, np.arange(scores.z.shape[1])
+        variance = moments.variances[cells] / student_weights(moments.distances, df, moments.dims)
+        return stats.t(df + moments.dims, moments.means[cells], np.sqrt(variance))
 
     def n_parameters(self, size: float, m: int) -> float:
         pairs = len(self.common) * (len(self.common) - 1) / 2

@@ -19,7 +19,7 @@ from ..inputs.coding import FEW_LEVELS
 # %% ../../nbs/inside/model/explain.ipynb #69688c82
 def zero_heavy(x: np.ndarray, weights: np.ndarray) -> bool:
     "Whether the column's least value and its lower quartile are both 0."
-    return not weighted_quantiles(x, weights, [0, 0.25]).any()
+    return 0 in x and not weighted_quantiles(x, weights, [0, 0.25]).any()
 
 
 def terms(
@@ -71,8 +71,10 @@ class Profile(NamedTuple):
 def _profile(name: str, x: np.ndarray, levels: np.ndarray | None, masses: np.ndarray) -> Profile:
     "The profile of column `x`, in which the rows have these `masses` (m + 1, n)."
     seen = ~np.isnan(x) & (masses[-1] > 0)
-    values = np.unique(x[seen]) if levels is None else np.arange(len(levels))
-    places = np.searchsorted(values, x[seen])
+    values, places = np.unique(x[seen], return_inverse=True)
+    if levels is not None:  # some may not occur
+        places = x[seen].astype(int)
+        values = np.arange(len(levels))
     tally = np.array([np.bincount(places, mass[seen], len(values)) for mass in masses])
     total = tally.sum(axis=1, keepdims=True)
     shares = tally / np.where(total > 0, total, np.nan)
@@ -86,7 +88,7 @@ def _profile(name: str, x: np.ndarray, levels: np.ndarray | None, masses: np.nda
     if is_number and len(values) <= FEW_LEVELS and not (values % 1).any():
         levels = np.array([int(value) for value in values])
     by_level = {} if levels is None else dict(zip(map(str, levels), shares.T))
-    is_zero_heavy = is_number and zero_heavy(x, masses[-1])
+    is_zero_heavy = is_number and zero_heavy(values, tally[-1])
     above_zero = shares @ (values > 0) if is_zero_heavy else None
     return Profile(name, quartiles, mean, sd, by_level, above_zero, is_number)
 

@@ -104,11 +104,12 @@ class Factors(Dependence):
         inner = (1 + epsilon) * np.eye(B.shape[1]) + epsilon * B.T / self.uniquenesses @ B
         return (self.uniquenesses * slope + B @ np.linalg.solve(inner, B.T @ slope)) / (1 + epsilon)
 
-    def conditional(self, scores: Scores, k: int) -> Distribution:
+    def conditional(self, scores: Scores, k: int | np.ndarray) -> Distribution:
         found = self._factors(scores)
-        variance = self.uniquenesses[k] + found.covariance @ self.loadings[k] @ self.loadings[k]
+        b = self.loadings[k]
+        variance = self.uniquenesses[k] + np.einsum("...a,...ab,...b", b, found.covariance, b)
         variance /= student_weights(found.delta, self.df, found.dim)
-        return stats.t(self.df + found.dim, found.factors @ self.loadings[k], np.sqrt(variance))
+        return stats.t(self.df + found.dim, np.vecdot(found.factors, b), np.sqrt(variance))
 
     def margins(self, z: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         scatter = self.loadings @ self.loadings.T + np.diag(self.uniquenesses)
