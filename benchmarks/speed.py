@@ -110,15 +110,17 @@ def classes(data, _):
 
 
 GAP = 5  # the distance of a typical centre from 0, in standard deviations
+SEEDS = range(100, 105)  # of the large tables, on which both methods' steps vary widely
 
 
 def large(*_):
     shapes = {"long": (100_000, 8, "student"), "wide": (600, 500, "factor")}
     for group, (n, d, copula) in shapes.items():
         sizes = np.bincount(np.arange(n) % 3)
-        table = pd.DataFrame(skewed_clusters(sizes, d, GAP, seed=0)[0])
-        ours = Job(OURS, 3, 0, table, {"copula": copula})
-        yield about(group, table) | race(ours, peer_job(table, "measurements", 3))
+        for seed in SEEDS:
+            table = pd.DataFrame(skewed_clusters(sizes, d, GAP, seed)[0])
+            ours = Job(OURS, 3, 0, table, {"copula": copula})
+            yield about(group, table) | race(ours, peer_job(table, "measurements", 3))
 
 
 BRIEF = 0.05  # seconds; a shorter call is repeated, and its best time counts

@@ -77,7 +77,7 @@ def choose_levels(values: np.ndarray, counts: np.ndarray, most: int) -> np.ndarr
         return np.arange(len(values))
     through = counts.cumsum()
     quantiles = np.searchsorted(through / through[-1], np.linspace(0, 1, most // 2))
-    widest = np.argsort(np.diff(values))[-(most // 4) :]
+    widest = np.argpartition(-np.diff(values), most // 4)[: most // 4]
     return np.unique(np.concatenate([quantiles, widest, widest + 1]))
 
 

@@ -22,7 +22,7 @@ from .coarse import recording_scales
 from .corrections import RecordingScale
 from .data import Table, tabulate, training_table
 from .density import Parameters, row_scores
-from .descent import State, corrected, expect, propose
+from .descent import State, corrected, expect, propose, step
 from .marginals import EPSILON
 from .newton import effective_parameters
 from .path import Path
@@ -151,7 +151,10 @@ def best_start(
     else:
         starts += [rng.integers(m, size=len(sample.known)) for _ in range(2 * (n_init - 1))]
         found = search_classes(sample, starts, m)
-    return found if sample is table else expect(found.parameters, table)
+    if sample is table:
+        return found
+    whole = expect(found.parameters, table)
+    return step(whole, whole.posteriors)  # a leap, which the descent's momentum would repeat
 
 # %% ../../nbs/inside/model/fitting.ipynb #5471edc7
 def takes_intervals(family: Copula) -> bool:
