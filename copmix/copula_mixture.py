@@ -392,7 +392,8 @@ class CopulaMixture(CountedMixture):
         """For each row, the share of the population that is less likely, on the cells it has.
 
         It allows for the error of the fit, so that about 5% of new rows fall under 0.05. The rows
-        of the fit itself look more typical than that.
+        of the fit itself look more typical than that. On ratings with missing values, a row that
+        is plainly ordinary meets few draws, so its value may be off by 0.1 or more.
         """
         return typicality(self._density(), read_rows(self, X))
 
