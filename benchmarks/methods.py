@@ -183,6 +183,7 @@ def timed(work):
 
 def _in_python(job):
     """The twin of mclust.R: it writes the labels, and the figures of the fit."""
+    warm_up(job.method)  # again, since a forked process must copy each page that it first touches
     model, seconds, memory = timed(job.fit)
     held_out = np.nan if job.test is None else model.score(job.test)
     clusters = model.n_clusters if job.method == "k-means" else model.n_components

@@ -40,7 +40,8 @@ from .model.descent import State, descend, stopping_rule
 from .model.distributions import Category, Measurement
 from .model.explain import profiles, relevance, summary_columns
 from .model.fitted import Calibration, CopulaModel
-from .model.path import Path
+from .model.path import Path, Rank
+from .model.search import trial
 from .model.typicality import typicality
 
 # %% ../nbs/inside/copula_estimator.ipynb #e300bdfd
@@ -406,3 +407,21 @@ def paths_of(
     data = model._prepare(X, sample_weight, None)
     rng = generator(model.random_state)
     return fitting.search_paths(data.table, model._family.wide, model.n_init, rng)
+
+
+_HOPELESS = 100  # in BIC: nearer than this, a slow descent may still speed up and win
+
+
+def shared_bic(
+    free: CopulaMixture, X: ArrayLike, sample_weight: ArrayLike | None, to_beat: float
+) -> float:
+    "The penalised BIC of a shared shape that starts from a free fit. It may give up, if it loses."
+    posteriors = free._density().posteriors(read_rows(free, X))
+    model = clone(free).set_params(shared_shape=True, init=posteriors + 1e-9, verbose=-1)
+    data = model._prepare(X, sample_weight, None)
+    start = model._start(data)
+    n = data.weights.sum()
+    price = fitting.count_parameters(start, data) * np.log(n)
+    rival = Rank(has_tiny_cluster=False, loss=(to_beat + _HOPELESS - price) / (2 * n))
+    end = trial(start, rival, model.tol, model.max_iter)
+    return 2 * n * end.loss + fitting.count_parameters(end, data) * np.log(n)

@@ -11,10 +11,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
 from .base import CountedMixture, mixture_of, read_rows
-from .copula_mixture import CopulaMixture
 from .inputs.starts import clip_far
 from .model.conditional import draw_missing
 from .model.data import WIDE, training_table
@@ -26,13 +24,6 @@ from .model.search import narrowed, points_of
 def penalised_bic(model: CountedMixture, n: float) -> float:
     "The BIC of a fit to rows that weigh `n` in all, with its penalties added."
     return 2 * n * model.objective_history_[-1] + model.n_parameters_ * np.log(n)
-
-
-def shared_fit(free: CopulaMixture, X: ArrayLike, sample_weight: ArrayLike | None) -> CopulaMixture:
-    "The fit with a shared shape that starts from the clusters of a free one."
-    posteriors = mixture_of(free).posteriors(read_rows(free, X))
-    shared = clone(free).set_params(shared_shape=True, init=posteriors + 1e-9, verbose=-1)
-    return shared.fit(X, sample_weight=sample_weight)
 
 # %% ../nbs/beyond/09a_selection.ipynb #fb189c6e
 _RIDGE = 0.02  # a direction with a smaller share of the variance is too thin to trust

@@ -29,7 +29,7 @@ from copmix.base import (
     read_rows,
     recipe,
 )
-from .copula_mixture import CopulaMixture, paths_of
+from .copula_mixture import CopulaMixture, paths_of, shared_bic
 from .copulas.base import Seed
 from .inputs.checks import check_number, generator
 from .inputs.coding import as_table
@@ -72,17 +72,14 @@ def _evidence(task: _Task, model: CountedMixture) -> dict:
     found: dict = criteria_of(model, task.X, weights)
     if not mixture_of(model).schema.ordered:
         return found | {"best_bic": found["bic"]}
-    fits = {"free": model}
-    if isinstance(model, CopulaMixture):
-        shared = model.shared_shape
-        fits = {
-            "shared": model if shared else criteria.shared_fit(model, task.X, task.sample_weight)
-        }
-        fits |= {} if shared else {"free": model}
-    bics = pd.Series(
-        {shape: criteria.penalised_bic(fit, weights.sum()) for shape, fit in fits.items()}
-    )
-    found |= {"best_bic": bics.min(), "shape": bics.idxmin()}
+    own = criteria.penalised_bic(model, weights.sum())
+    bics = {"free": own}
+    if isinstance(model, CopulaMixture) and model.shared_shape:
+        bics = {"shared": own}
+    elif isinstance(model, CopulaMixture):
+        bics["shared"] = shared_bic(model, task.X, task.sample_weight, to_beat=own)
+    shape = min(bics, key=bics.__getitem__)
+    found |= {"best_bic": bics[shape], "shape": shape}
     if model.n_components > 1:
         found["separation"] = criteria.separation(model, task.X, weights)
     return found

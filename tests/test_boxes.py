@@ -2,6 +2,7 @@
 
 import warnings
 from itertools import product
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -270,3 +271,23 @@ def test_a_long_descent_beside_a_rating_gains_nothing_from_round_off():
     model = CopulaMixture(2, init=np.arange(300) % 2, tol=0, max_iter=80).fit(X)
     scatter = model.parameters_.dependence.scatter
     assert scatter == pytest.approx(scatter.mT, abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_summed_covariance_is_that_of_each_box_alone_though_light_ones_are_passed_over(seed):
+    rng = np.random.default_rng(seed)
+    scatter = np.array([rho + (1 - rho) * np.eye(4) for rho in (0.2, 0.5, 0.7)])
+    df = np.array([4.0, 9.0, 200.0])
+    lower = rng.normal(size=(3, 4, 12))
+    widths = rng.choice([0, 1.0], (4, 12)) * [[0], [1], [1], [1]]
+    boxes = Scores(lower, np.zeros_like(lower), lower + widths)
+    weights = rng.choice([1e-9, 0.3, 1], (3, 12)) * [[1], [1], [1e-9]]
+
+    expected = np.zeros_like(scatter)
+    for j, i in np.ndindex(weights.shape):
+        box = boxes.apply(itemgetter((j, slice(None), [i])))
+        expected[j] += (
+            weights[j, i] * truncated_moments(scatter[j], df[j], box, np.ones(1)).covariance
+        )
+    found = truncated_moments(scatter, df, boxes, weights).covariance
+    np.testing.assert_allclose(found, expected, atol=1e-7)

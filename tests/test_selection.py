@@ -435,3 +435,17 @@ def test_two_groups_behind_one_two_humped_marginal_are_found_by_the_shared_shape
     found = select_components(rows, [1, 2, 3], random_state=0)
     assert found.n_components == 2 and found.table["shape"][2] == "shared"
     assert found.choices["bic"] == 1 and not found.best_model.shared_shape
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("spread", [1, 8])
+def test_a_shared_fit_gives_up_only_when_the_whole_of_it_would_lose(seed, spread):
+    rng = np.random.default_rng(seed)
+    X = np.r_[rng.normal(size=(150, 3)), rng.normal(6, spread, (150, 3))]
+    found = select_components(X, [2], random_state=0)
+    free = found.best_model
+    posteriors = mixture_of(free).posteriors(X)
+    shared = CopulaMixture(2, shared_shape=True, init=posteriors + 1e-9).fit(X)
+    bics = [criteria.penalised_bic(fit, len(X)) for fit in (free, shared)]
+    assert found.table.best_bic[2] == pytest.approx(min(bics))
+    assert found.table["shape"][2] == ("shared" if spread == 1 else "free")
