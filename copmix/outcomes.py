@@ -37,7 +37,7 @@ def _normal_scores(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _tilts(schema: Schema, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    "The vector t of each row, of shape (n, tilts for one cluster)."
+    "Each row's t, of shape (n, tilts). A tilt multiplies cluster j's density by exp(theta_j t)."
     z = np.transpose([_normal_scores(x, weights) for x in rows.T])[:, schema.ordered]
     z = z @ np.linalg.eigh((z.T * weights) @ z)[1][:, -_MOST_AXES:]
     products = [a * b for a, b in combinations_with_replacement([np.ones(len(z)), *z.T], 2)]
@@ -58,7 +58,7 @@ def _count_errors(posteriors: np.ndarray, t: np.ndarray, weights: np.ndarray) ->
     prior = np.eye(slopes.shape[1])  # a tilt far above 1 is implausible, even where rows are silent
     information = (slopes.T * weights) @ slopes + prior
     theta = np.linalg.inv(np.linalg.cholesky(information)).reshape(-1, m, t.shape[1])
-    theta *= 1 + len(theta) / (2 * np.sqrt(weights.sum()))
+    theta *= 1 + len(theta) / (2 * np.sqrt(weights.sum()))  # bias is of order p / sqrt(n) errors
     by_label = posteriors.argmax(axis=1) == np.arange(m)[:, None]
     moves = [_softmax_slopes(posteriors[own]).T @ (t.T * weights).T[own] for own in by_label]
     return np.einsum("skjq,pkq->pjs", moves, theta)
@@ -85,7 +85,7 @@ class _Correction(NamedTuple):
 
 
 def _correction(model: BaseMixture, X: ArrayLike, sample_weight: ArrayLike | None) -> _Correction:
-    "The weights (9.12) and their errors (9.14), unless the clusters are too vague."
+    "The weights (9.12) and their errors, unless the clusters are too vague."
     mixture = mixture_of(model)
     rows = read_rows(model, X)
     counting = count_rows(rows, sample_weight, mixture.schema)
@@ -135,7 +135,7 @@ def _covariance(influence: np.ndarray, counting: Counting) -> np.ndarray:
 
 
 def _p_of_equality(mu: np.ndarray, covariance: np.ndarray) -> float:
-    "(9.15), among the clusters whose means have a variance."
+    "(9.14), among the clusters whose means have a variance."
     known = np.isfinite(covariance.diagonal())
     contrasts = np.diff(np.eye(known.sum()), axis=0)
     c = contrasts @ mu[known]
@@ -238,7 +238,7 @@ _COLLINEAR = 1e-6  # a relative singular value that round-off could explain
 def _logit(
     z: np.ndarray, correction: _Correction, others: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    "The solution of (9.16) for the `others` than the reference, by term in each; its covariance."
+    "The solution of (9.15) for the `others` than the reference, by term in each; its covariance."
     v, errors, counting = correction
     weights = counting.weights
     tilted = (errors[:, :, others].mT @ (v.T * weights @ z)).reshape(len(errors), -1)
@@ -306,7 +306,7 @@ def regress_membership(
         occurring = [(name, x) for name, x in own.items() if x[whole].any()]
         kept += occurring[1:] if is_category else own.items()
     names, values = zip(("intercept", np.ones(len(whole))), *kept)
-    z = np.where(whole, values, 0).T  # a row of zeros adds nothing to (9.16)
+    z = np.where(whole, values, 0).T  # a row of zeros adds nothing to (9.15)
     standardise = np.eye(len(names))  # so that no origin or unit can spoil the arithmetic
     standardise[0, 1:] = -z[whole.argmax(), 1:]
     ranges = np.abs(z @ standardise).max(axis=0)

@@ -285,7 +285,7 @@ def test_the_summed_covariance_is_that_of_each_box_alone_though_light_ones_are_p
 
     expected = np.zeros_like(scatter)
     for j, i in np.ndindex(weights.shape):
-        box = boxes.apply(itemgetter((j, slice(None), [i])))
+        box = boxes.apply(itemgetter((j, slice(None), slice(i, i + 1))))
         expected[j] += (
             weights[j, i] * truncated_moments(scatter[j], df[j], box, np.ones(1)).covariance
         )

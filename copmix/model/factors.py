@@ -30,7 +30,11 @@ from .moments import Scores, log_student, student_weights
 
 # %% ../../nbs/beyond/07e_factors.ipynb #74030f62
 def least_df(loadings: np.ndarray, weights: np.ndarray) -> float:
-    "The degrees of freedom that keep a cluster from collapsing onto its heaviest rows."
+    """The degrees of freedom that keep a cluster from collapsing onto its heaviest rows.
+
+    A centre and q factors pass exactly through q + 1 rows. If these hold the share s of the weight,
+    shrinking the uniquenesses gains without limit whenever df < (s d - q) / (1 - s).
+    """
     d, q = loadings.shape
     share = np.sort(weights)[-(q + 1) :].sum() / weights.sum()
     return 2 * share * d
