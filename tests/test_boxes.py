@@ -291,3 +291,23 @@ def test_the_summed_covariance_is_that_of_each_box_alone_though_light_ones_are_p
         )
     found = truncated_moments(scatter, df, boxes, weights).covariance
     np.testing.assert_allclose(found, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("lowest", [-2, 0, 1, 3])
+def test_a_wild_value_elsewhere_takes_no_rating_off_its_scale(lowest):
+    x, latent = scores(300, 2, 0.7).T
+    X = np.c_[x, lowest + np.digitize(latent, [-1.2, -0.4, 0.4, 1.2])]
+    model = CopulaMixture(random_state=0).fit(X)
+    wild = np.c_[[-30, -8, 8, 30], [np.nan] * 4]
+    assert model.impute(wild)[:, 1].tolist() == [lowest, lowest, lowest + 4, lowest + 4]
+    drawn = np.array(model.impute(wild, n_draws=20))[..., 1]
+    assert np.isin(drawn, X[:, 1]).all()
+
+
+@pytest.mark.parametrize("kind", ["count", "ordinal"])
+def test_the_quantile_at_a_step_of_the_cdf_is_that_step(kind):
+    x, latent = scores(300, 2, 0.5).T
+    X = np.c_[x, stats.poisson(2).ppf(stats.norm.cdf(latent))]
+    given = CopulaMixture(2, kinds={1: kind}, random_state=0).fit(X).conditional(X, 1)
+    for k in range(3):
+        assert (given.ppf(given.cdf(k)) == k).all()

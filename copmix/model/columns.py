@@ -54,6 +54,15 @@ def place_bound(values: np.ndarray, widths: np.ndarray, limit: float) -> Bound:
     halfway = (limit + values[0]) / 2
     return Bound(limit, join=halfway, end=halfway)
 
+
+def _ending_at(bound: Bound, value: float) -> Bound:
+    return bound if bound.end == value else bound._replace(join=value, end=value)
+
+
+def _on_short_scale(counts: np.ndarray) -> np.ndarray:
+    "Whether each distinct value is a well used grade of a short scale."
+    return (len(counts) <= _FEW_VALUES) & (counts >= _SOME_ROWS)
+
 # %% ../../nbs/inside/model/columns.ipynb #37d6271c
 _KNOT_QUANTILES = np.linspace(0.01, 0.99, N_KNOTS)  # a mistyped value lies beyond these
 
@@ -91,11 +100,15 @@ def describe(
     widths = interval_widths(values, counts)
     low = 0.0 if limits[0] == -np.inf and values[0] >= 0 else limits[0]
     low, high = np.where(point_masses(counts)[[0, -1]], values[[0, -1]], [low, limits[1]])
+    lower = place_bound(values, widths, low)
+    upper = place_bound(-values[::-1], widths[::-1], -high)
+    ends_scale = _on_short_scale(counts)[[0, -1]] & np.isinf(limits)
+
     kept = choose_levels(values, counts, most_levels)
     tied = kept[widths[kept] > widths.min()]
     column = Column(
-        lower=place_bound(values, widths, low),
-        upper=place_bound(-values[::-1], widths[::-1], -high),
+        lower=_ending_at(lower, values[0]) if ends_scale[0] else lower,
+        upper=_ending_at(upper, -values[-1]) if ends_scale[1] else upper,
         tied=values[tied],
         widths=np.append(widths[tied], widths.min()),
         bandwidth=bandwidth,
@@ -148,8 +161,7 @@ def recording_scale(
     get thresholds too.
     """
     shares = counts / counts.sum()
-    on_short_scale = (len(values) <= _FEW_VALUES) & (counts >= _SOME_ROWS)
-    is_common = (shares >= _COMMON) | on_short_scale
+    is_common = (shares >= _COMMON) | _on_short_scale(counts)
     step = step_of(values) if kind == "continuous" else 1.0
     is_point_mass = point_masses(counts)
     inner = np.empty(0)

@@ -91,7 +91,8 @@ class Category:
 
     def cdf(self, x: ArrayLike) -> np.ndarray:
         """The probability of `x` or an earlier level."""
-        return np.vecdot(self.probabilities, np.arange(len(self.levels)) <= self._code(x))
+        through = self.probabilities.cumsum(axis=-1)
+        return np.vecdot(through, np.arange(len(self.levels)) == self._code(x))
 
     def ppf(self, q: ArrayLike) -> np.ndarray:
         """The first level at which `cdf` reaches `q`."""
@@ -168,7 +169,11 @@ class Measurement:
             np.max(own, axis=0),
             own[self.posteriors.argmax(axis=0), range(len(q))],
         )
-        return nearest_whole(x) if self.is_count else self.scale.snapped(x)
+        if not self.is_count:
+            return self.scale.snapped(x)
+        count = nearest_whole(x)
+        is_past = (0 < q) & (q < 1) & (self.cdf(count - 1) >= q)  # the root lay on a threshold
+        return count - is_past
 
     def _root(self, q: np.ndarray, low: np.ndarray, high: np.ndarray, x: np.ndarray) -> np.ndarray:
         "Where `_below` reaches `q`: by Newton's method from `x`, or by bisection where that fails."
