@@ -81,9 +81,8 @@ def _nature(line: pd.Series) -> str:
         return f"They are distinct groups: {_distance(line)}."
     if pd.notna(line.separation):
         is_sure = line.name == 2 and line.entropy > SURE
-        return f"{overlap}: {_distance(line)}" + (
-            f", though {_certainty(line)}." if is_sure else "."
-        )
+        anyway = f", but they can be told apart, since {_certainty(line)}" if is_sure else ""
+        return f"{overlap}: {_distance(line)}{anyway}."
     if pd.notna(line.entropy):
         return (
             f"{'They are distinct groups' if line.entropy > SURE else overlap}: {_certainty(line)}."

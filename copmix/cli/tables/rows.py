@@ -70,8 +70,10 @@ def _weights(table: Table, k: int, clustered: np.ndarray) -> np.ndarray:
 # %% ../../../nbs/inside/cli/tables/rows.ipynb #46d8c587
 def code_doubt(name: str, codes: Iterable[float]) -> str:
     listed = ",".join(f"{code:.10g}" for code in codes)
-    doubt = f"Column {name!r} has {listed} apart from its other values."
-    return f"{doubt} Give --missing={listed} if that is no value, or else --keep-codes."
+    return (
+        f"Column {name!r} has {listed} apart from its other values. "
+        f"Give --missing={listed} if that is no value, or else --keep-codes."
+    )
 
 # %% ../../../nbs/inside/cli/tables/rows.ipynb #412a33cb
 @dataclass(frozen=True)
@@ -132,7 +134,9 @@ def select_rows(
     "The columns with no reason against them. Codes that are None, and empty levels, are found."
     columns = {}
     found = {}
-    for k in (k for k in reasons if not reasons[k]):
+    for k, reason in reasons.items():
+        if reason:
+            continue
         name = table.names[k]
         if k in levels:
             columns[name] = pd.Series(categories(table, k, levels[k]), table.lines, name=name)
@@ -153,8 +157,9 @@ def select_rows(
     if (X := every.dropna(how="all" if gaps else "any")).empty:
         raise ValueError("Every row has missing cells. Choose other columns with --columns.")
     weights = None
-    for k in (k for k in reasons if reasons[k] == Reason.WEIGHTS):
-        weights = _weights(table, k, every.index.isin(X.index))
+    for k, reason in reasons.items():
+        if reason == Reason.WEIGHTS:
+            weights = _weights(table, k, every.index.isin(X.index))
     return Rows(
         table, reasons, levels, found, X, weights, [*_account(table, unused, every, X.index)]
     )
