@@ -7,7 +7,7 @@
     command        start-up and whole runs of the command
     growth         ten times the rows, columns, levels or clusters, beside the usual table
 
-With no part named, all of them run, in ten minutes or so. The results replace the same parts' rows
+With no part named, all of them run, in about 15 minutes. The results replace the same parts' rows
 in nbs/results/speed.csv. The memory is the peak above the level of the process just before.
 """
 
