@@ -45,6 +45,7 @@ from .selection import Selection
 # %% ../nbs/use/plots.ipynb #174b86b2
 _Columns = Sequence[str | int] | None
 _Names = Sequence[str] | Mapping[int, str] | None
+# seaborn's palette for colour-blind readers, written out because seaborn is slow to import
 _PALETTE = "#0173b2 #de8f05 #029e73 #d55e00 #cc78bc #ca9161 #fbafe4 #949494 #ece133 #56b4e9".split()
 _ROOM = 230  # characters times their size in points that fit along one panel
 

@@ -80,6 +80,7 @@ def check_spread(X: np.ndarray, schema: Schema, n_components: int, wide: bool = 
             raise CannotFit(f"Column {name!r} is {state}, so it has no density. Exclude it.")
         if not 1e-140 < max(-low, high) < 1e140:
             raise CannotFit(f"Column {name!r} is too large or too small to square. Rescale it.")
+    # Adding 0 turns -0 into 0. A data frame would find the copies too, but slowly in many columns.
     if all(len({row.tobytes() for row in rows + 0.0}) < n_components for rows in (X[:1000], X)):
         raise CannotFit(
             f"Too few rows: there are fewer distinct rows than the {n_components} clusters. "

@@ -67,15 +67,16 @@ def best_guess(model: CopulaModel, X: np.ndarray) -> np.ndarray:
 def _draw_within(
     cluster: Cluster, X: np.ndarray, scores: Scores, rng: np.random.Generator
 ) -> np.ndarray:
-    "Fill `X` and its `scores` column by column, each draw given all before it, and return `X`."
+    "Fill `X` and its `scores` in turns, each draw given all before it in its row, and return `X`."
     ordered = cluster.schema.ordered
     is_missing = np.isnan(X.T)
+    uniforms = np.empty(is_missing.shape)  # the probability below each value to come
     for k, rows in enumerate(is_missing):
         if size := cluster.schema.sizes[k]:
             X[rows, k] = rng.choice(size, rows.sum(), p=cluster.probabilities(k))
         else:
-            X[rows, k] = rng.random(rows.sum())  # the probability below the value to come
-    uniforms = X.T[ordered]
+            uniforms[k, rows] = rng.random(rows.sum())
+    uniforms = uniforms[ordered]
     turns = is_missing[ordered] * is_missing[ordered].cumsum(axis=0)
     for turn in range(1, turns.max(initial=0) + 1):  # each row's first missing score, and so on
         places, rows = cells = np.nonzero(turns == turn)

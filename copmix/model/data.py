@@ -128,9 +128,8 @@ def tabulate(
     for k, (x, values, (own, places)) in enumerate(zip(ordered, levels, distinct)):
         padded[k] = values[-1]
         padded[k, : len(values)] = values
-        nearest = np.searchsorted(
-            values[1:] / 2 + values[:-1] / 2, own
-        )  # quick, as they are sorted
+        midpoints = values[1:] / 2 + values[:-1] / 2
+        nearest = np.searchsorted(midpoints, own)  # far quicker for sorted values than for x
         index[k] = k * size + np.where(np.isnan(x), size - 1, nearest[places])
     codes = np.nan_to_num(X[:, sizes > 0].T, nan=-1).astype(int)
     unknown = np.full(len(X), -1)

@@ -71,8 +71,9 @@ class Profile(NamedTuple):
 def _profile(name: str, x: np.ndarray, levels: np.ndarray | None, masses: np.ndarray) -> Profile:
     "The profile of column `x`, in which the rows have these `masses` (m + 1, n)."
     seen = ~np.isnan(x) & (masses[-1] > 0)
-    values, places = np.unique(x[seen], return_inverse=True)
-    if levels is not None:  # some may not occur
+    if levels is None:
+        values, places = np.unique(x[seen], return_inverse=True)
+    else:  # some levels may not occur
         places = x[seen].astype(int)
         values = np.arange(len(levels))
     tally = np.array([np.bincount(places, mass[seen], len(values)) for mass in masses])

@@ -160,6 +160,44 @@ def _given_measured(
     return found, scatter - cross.mT @ slopes
 
 
+class _Boxes(NamedTuple):
+    "What is known so far of n boxes, each of them one row in one cluster."
+
+    clusters: np.ndarray  # (n,)
+    df: np.ndarray  # (n,)
+    log_density: np.ndarray  # (n,)
+    weight: np.ndarray  # (n,): Student's
+    dims: np.ndarray  # (n,)
+    means: np.ndarray  # (d, n), of the coarse columns
+
+
+def _take_turns(boxes: _Boxes, ends: np.ndarray, V: np.ndarray) -> np.ndarray:
+    """Update the boxes in place by their `ends` (2, d, n), one column at each turn.
+
+    Gives the vectors (turns, d, n) by whose outer products each box's V has fallen.
+    """
+    clusters, df, log_density, weight, dims, means = boxes
+    d, n = means.shape
+    is_interval = ends[0] < ends[1]
+    columns = np.concatenate(V, axis=1)
+    lost = np.empty((d, d, n))
+    for turn, k in enumerate(np.argsort(is_interval, axis=0, kind="stable")):
+        own = k * n + np.arange(n)  # the place of each box's column k in an array (d, n)
+        earlier = lost.reshape(d, -1)[:turn].take(own, axis=1)
+        explained = np.einsum("ti,tki->ki", earlier, lost[:turn])
+        covariances = columns.take(clusters * d + k, axis=1) - explained
+        variance = covariances.take(own)
+        sd = np.sqrt(variance / weight)
+        standardised = (ends.reshape(2, -1).take(own, axis=1) - means.take(own)) / sd
+        log_mass, factor, mean, gone = truncate(standardised, df + dims)
+        log_density += log_mass - np.where(is_interval.take(own), 0, np.log(sd))
+        means += covariances * (mean * sd / variance)
+        np.multiply(covariances, np.sqrt(gone / variance), out=lost[turn])
+        weight *= factor
+        dims += gone
+    return lost
+
+
 _NEGLIGIBLE = 1e-4  # of a row: a box that weighs less in a cluster is left out of its update
 
 
@@ -172,47 +210,23 @@ def _one_pass(
     found, V = _given_measured(scatter, df, scores, ~is_coarse)
     V = V[:, is_coarse][..., is_coarse]
 
-    # From here on, the last axis runs over boxes: the rows i in the clusters j.
     j, i = np.nonzero(np.ones_like(found.dims) if weights is None else weights > _NEGLIGIBLE)
-    cells = (..., j, np.flatnonzero(is_coarse)[:, None], i)
-    ends = np.ascontiguousarray(bounds[cells])
-    is_interval = ends[0] < ends[1]
-    means = found.means[cells]
-    dims = found.dims[j, i]
+    cells = (..., j, np.flatnonzero(is_coarse)[:, None], i)  # of the rows i in the clusters j
     df = df[j, 0]
-    weight = student_weights(found.distances[j, i], df, dims)
-    log_density = found.log_density[j, i]
+    weight = student_weights(found.distances[j, i], df, found.dims[j, i])
+    boxes = _Boxes(j, df, found.log_density[j, i], weight, found.dims[j, i], found.means[cells])
+    lost = _take_turns(boxes, np.ascontiguousarray(bounds[cells]), V)
 
-    d, n = means.shape
-    columns = np.concatenate(V, axis=1)
-    lost = np.empty((d, d, n))  # at each turn, a box's V falls by the outer product of these
-    for turn, k in enumerate(np.argsort(is_interval, axis=0, kind="stable")):
-        own = k * n + np.arange(n)  # the place of each box's column k in an array (d, n)
-        earlier = lost.reshape(d, -1)[:turn].take(own, axis=1)
-        covariances = columns.take(j * d + k, axis=1) - np.einsum(
-            "ti,tki->ki", earlier, lost[:turn]
-        )
-        variance = covariances.take(own)
-        sd = np.sqrt(variance / weight)
-        standardised = (ends.reshape(2, -1).take(own, axis=1) - means.take(own)) / sd
-        log_mass, factor, mean, gone = truncate(standardised, df + dims)
-        log_density += log_mass - np.where(is_interval.take(own), 0, np.log(sd))
-        means += covariances * (mean * sd / variance)
-        np.multiply(covariances, np.sqrt(gone / variance), out=lost[turn])
-        weight *= factor
-        dims += gone
-
-    found.log_density[j, i] = log_density
-    found.distances[j, i] = (df + dims) / weight - df  # where measured scores have this weight
-    found.dims[j, i] = dims
-    found.means[cells] = means
+    found.log_density[j, i] = boxes.log_density
+    found.distances[j, i] = (df + boxes.dims) / boxes.weight - df  # which would give this weight
+    found.dims[j, i] = boxes.dims
+    found.means[cells] = boxes.means
     found.variances[cells] = np.abs(diagonal(V)[j].T - np.einsum("tki,tki->ki", lost, lost))
     if weights is not None:
         lost *= np.sqrt(weights[j, i])
         by_cluster = np.split(lost, np.searchsorted(j, range(1, len(V))), axis=-1)
-        summed = weights.sum(axis=1)[:, None, None] * V - [
-            np.sum(own @ own.mT, axis=0) for own in by_cluster
-        ]
+        fallen = [np.sum(own @ own.mT, axis=0) for own in by_cluster]
+        summed = weights.sum(axis=1)[:, None, None] * V - fallen
         found.covariance[:, np.outer(is_coarse, is_coarse)] = summed.reshape(len(V), -1)
     return found
 

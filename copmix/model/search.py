@@ -72,7 +72,7 @@ _LEVEL_NOISE = 1 / 3  # levels lie about 2 apart, so each stands for an interval
 
 
 def category_coordinates(table: Table) -> np.ndarray:
-    "The leading principal components of the levels' indicators, one for each nominal column."
+    "The leading principal components of the levels' indicators: (coordinates, n)."
     count = min(len(table.sizes), _MOST_COORDINATES)
     if not count:
         return np.empty((0, len(table.weights)))
